@@ -31,7 +31,9 @@ from hypothesis import strategies as st
 from msgspec import Meta
 
 from rakuda import Body, Configurator, Cookie, Form, Header, Query, Request, Upload, responses
-from rakuda.binding import Email, Url, bodies, generate
+from rakuda.binding import Email, Url
+from rakuda.binding.input import generated as generate
+from rakuda.binding.input import json_body as bodies
 from rakuda.errors import HTTPError
 
 

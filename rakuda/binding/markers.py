@@ -1,15 +1,6 @@
 """The markers for `Annotated[T, ...]` that name a parameter's source."""
 
-from dataclasses import dataclass
-from typing import ClassVar
-
-from rakuda.errors import Source
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Marker:
-    source: ClassVar[Source]
-    name: str | None = None
+from rakuda.introspect.annotations import Marker
 
 
 class Query(Marker):

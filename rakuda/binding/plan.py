@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from rakuda.binding.bodies import JSONBody, RawBody
-from rakuda.binding.fields import Field
-from rakuda.binding.groups import FieldGroup
-from rakuda.binding.output import Output
+from rakuda.binding.input.fields import Field
+from rakuda.binding.input.json_body import JSONBody, RawBody
+from rakuda.binding.input.model_fields import FieldGroup
+from rakuda.binding.output.encoders import Output
 from rakuda.errors import Source
 
 

@@ -12,7 +12,14 @@ from msgspec import inspect as mi
 
 from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
-from rakuda.binding.annotations import (
+from rakuda.binding.input.fields import Field, make_field, text_type
+from rakuda.binding.input.json_body import JSONBody, RawBody, json_type, members_model
+from rakuda.binding.input.model_fields import FieldGroup, make_group
+from rakuda.binding.output.encoders import Output, plan_output
+from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
+from rakuda.errors import Source
+from rakuda.introspect.annotations import (
+    Marker,
     Parts,
     is_model,
     is_subclass,
@@ -20,14 +27,7 @@ from rakuda.binding.annotations import (
     take_apart,
     union_members,
 )
-from rakuda.binding.bodies import JSONBody, RawBody, json_type, members_model
-from rakuda.binding.fields import Field, make_field, text_type
-from rakuda.binding.groups import FieldGroup, make_group
-from rakuda.binding.markers import Marker
-from rakuda.binding.output import Output, plan_output
-from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
-from rakuda.binding.signatures import EMPTY, Parameter, Signature, read_signature
-from rakuda.errors import Source
+from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature
 from rakuda.problems import Mistake, did_you_mean, name_of
 from rakuda.responses.headers import TOKEN
 from rakuda.routing.patterns import Kind, Path

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 from msgspec import inspect as mi
 
-from rakuda.binding.annotations import bare
-from rakuda.binding.rules import Invalid, constraints, must_be
+from rakuda.binding.constraints import Invalid, constraints, must_be
+from rakuda.introspect.annotations import bare
 from rakuda.parsing.limits import MAX_NUMBER_LENGTH
 
 Converter: TypeAlias = Callable[[str], Any]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from typing import Any
 
-from rakuda.cli.findings import Finding, findings_in
+from rakuda.check.rules import Finding, findings_in
 from rakuda.cli.target import load_tree
 from rakuda.problems import ConfigurationError, Location, format_cause
 

@@ -7,7 +7,7 @@ import json
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
-from rakuda.binding.inputs import path_values
+from rakuda.binding.input.reader import path_values
 from rakuda.cli.target import CommandError, load_tree
 from rakuda.config.listing import node_data, route_data, tree_text, view_name
 from rakuda.routing.paths import corrections, is_clean, join_path, split_path

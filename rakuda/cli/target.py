@@ -10,7 +10,7 @@ from contextlib import redirect_stdout
 from types import ModuleType
 
 from rakuda.config import Configurator
-from rakuda.config.importing import (
+from rakuda.config.scan.imports import (
     failure_problem,
     file_as_module,
     is_dotted_name,

@@ -13,19 +13,19 @@ from typing import TYPE_CHECKING, Any, Self, TextIO, TypeVar, Unpack, cast
 from wsgiref.types import WSGIApplication
 
 from rakuda.auth import Identity, Scheme
-from rakuda.binding.signatures import names_around
 from rakuda.config import actions as a
 from rakuda.config import options as o
-from rakuda.config.commit import build_tree
-from rakuda.config.habits import no_such_method, no_view
+from rakuda.config.commit.steps import build_tree
+from rakuda.config.hints import no_such_method, no_view
 from rakuda.config.includes import CommitInsideInclude, failed_include, includeme, owner_of
 from rakuda.config.listing import tree_text
 from rakuda.config.values import legible, legible_options
 from rakuda.events import Event
+from rakuda.introspect.signatures import names_around
 from rakuda.problems import ConfigurationError, Location, Mistake, caller_frame, shown
 from rakuda.request import Middleware, Request
 from rakuda.runtime import App
-from rakuda.runtime.templates import TemplateOptions
+from rakuda.templates.folders import TemplateOptions
 from rakuda.tree import Lifetime, Tree
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -15,8 +15,8 @@ from rakuda.config.actions import (
     SubscriberAction,
     UseAction,
 )
-from rakuda.config.ledger import decorating_line, expect_use, record
 from rakuda.config.options import InGroup, Overriding, RouteOptions, UseOptions
+from rakuda.config.scan.ledger import decorating_line, expect_use, record
 from rakuda.config.values import legible, legible_options
 from rakuda.events import Event
 from rakuda.problems import caller_frame

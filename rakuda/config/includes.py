@@ -8,10 +8,10 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from rakuda.binding.signatures import innermost, require_arguments
 from rakuda.config.actions import Failure
-from rakuda.config.importing import absolute_name, failure_problem, missing_part, no_such_module
-from rakuda.config.sources import read_source
+from rakuda.config.scan.imports import absolute_name, failure_problem, missing_part, no_such_module
+from rakuda.config.scan.sources import read_source
+from rakuda.introspect.signatures import innermost, require_arguments
 from rakuda.problems import Location, Mistake, caller_frame, name_of, shown
 
 

@@ -7,14 +7,14 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypedDict
 
 from rakuda.config.actions import Action
-from rakuda.config.findings import Findings
+from rakuda.config.commit.findings import Findings
 from rakuda.errors import HTTPError, definition_mistake
 from rakuda.openapi import OpenAPIOptions
 from rakuda.problems import Mistake, closest, shown
 from rakuda.request import Middleware
 from rakuda.routing.patterns import check_method
-from rakuda.runtime.documents import detail_encoders
-from rakuda.runtime.static import StaticOptions
+from rakuda.runtime.errors import detail_encoders
+from rakuda.static import StaticOptions
 
 # Not Sequence[str], which a bare string would satisfy.
 Words = list[str] | tuple[str, ...] | set[str] | frozenset[str]

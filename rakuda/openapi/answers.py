@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, get_args, get_origin
 
-from rakuda.binding.annotations import is_subclass, take_apart, union_members
-from rakuda.binding.output import Output
+from rakuda.binding.output.encoders import Output
 from rakuda.binding.plan import Plan
 from rakuda.errors import status_phrase
+from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.openapi.components import Schema, any_of
 from rakuda.openapi.parameters import BINARY
 from rakuda.openapi.schemas import Schemas, object_schema

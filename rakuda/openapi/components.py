@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeAlias, get_args, get_origin
 
-from rakuda.binding.annotations import union_members
+from rakuda.introspect.annotations import union_members
 from rakuda.openapi.names import camel_case, unique_names
 from rakuda.problems import module_name
 

@@ -9,16 +9,15 @@ from typing import Any, get_args, get_origin
 
 from rakuda import errors
 from rakuda._webob import BaseResponse
-from rakuda.binding.annotations import is_subclass, take_apart, union_members
-from rakuda.binding.signatures import EMPTY, read_signature
 from rakuda.errors import HTTPError, InputError, InternalServerError, Source, ValidationFailed
+from rakuda.introspect.annotations import is_subclass, take_apart, union_members
+from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.openapi.answers import ANY_CONTENT
 from rakuda.openapi.components import Schema, any_of, own_doc, tagged_union
 from rakuda.openapi.merging import distinct, paragraphs
 from rakuda.openapi.schemas import Schemas, object_schema
 from rakuda.responses.simple import JSON
-from rakuda.runtime.documents import PROBLEM_JSON
-from rakuda.runtime.failures import find_handler
+from rakuda.runtime.errors import PROBLEM_JSON, find_handler
 from rakuda.tree import ErrorHandlers
 
 _TEXT: Schema = {"type": "string"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypedDict
 
-from rakuda.binding.signatures import require_arguments
+from rakuda.introspect.signatures import require_arguments
 from rakuda.problems import Mistake
 from rakuda.routing.patterns import Path, parse_route_path
 

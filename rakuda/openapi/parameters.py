@@ -9,12 +9,12 @@ from typing import Any
 from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
-from rakuda.binding.annotations import MODELS, bare, is_pydantic_model
-from rakuda.binding.bodies import JSONBody, RawBody
-from rakuda.binding.fields import ABSENT, Field
-from rakuda.binding.groups import FieldGroup
+from rakuda.binding.input.fields import ABSENT, Field
+from rakuda.binding.input.json_body import JSONBody, RawBody
+from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import Plan
-from rakuda.binding.signatures import EMPTY
+from rakuda.introspect.annotations import MODELS, bare, is_pydantic_model
+from rakuda.introspect.signatures import EMPTY
 from rakuda.openapi.components import Schema, any_of
 from rakuda.openapi.schemas import Schemas, default_of, field_default, object_schema
 from rakuda.parsing.media import MULTIPART, URLENCODED

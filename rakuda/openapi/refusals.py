@@ -8,16 +8,16 @@ from msgspec import inspect as mi
 
 from rakuda import errors
 from rakuda.auth import Identity
-from rakuda.binding.annotations import is_subclass, take_apart, union_members
-from rakuda.binding.bodies import JSONBody
-from rakuda.binding.fields import Field
-from rakuda.binding.groups import FieldGroup
+from rakuda.binding.input.fields import Field
+from rakuda.binding.input.json_body import JSONBody
+from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import Plan
-from rakuda.binding.signatures import read_signature
 from rakuda.errors import HTTPError
+from rakuda.introspect.annotations import is_subclass, take_apart, union_members
+from rakuda.introspect.signatures import read_signature
 from rakuda.openapi.answers import event_streams
 from rakuda.routing.patterns import Kind, Path
-from rakuda.runtime.misses import Line, common_line
+from rakuda.runtime.dispatch import Line, common_line
 from rakuda.tree import ErrorHandlers, Node, Route
 
 

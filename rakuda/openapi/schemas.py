@@ -13,7 +13,11 @@ from typing import Any
 from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
-from rakuda.binding.annotations import (
+from rakuda.binding.constraints import Errors
+from rakuda.binding.input.fields import FAILED
+from rakuda.binding.input.json_errors import CarefulDecoder
+from rakuda.binding.output.projection import Projector
+from rakuda.introspect.annotations import (
     MAPPINGS,
     MODELS,
     Model,
@@ -23,11 +27,7 @@ from rakuda.binding.annotations import (
     private_fields,
     uses_pydantic,
 )
-from rakuda.binding.careful import CarefulDecoder
-from rakuda.binding.fields import FAILED
-from rakuda.binding.models import unsettable_fields
-from rakuda.binding.projection import Projector
-from rakuda.binding.rules import Errors
+from rakuda.introspect.models import unsettable_fields
 from rakuda.openapi.components import Components, Direction, Schema, any_of, own_doc, tagged_union
 from rakuda.openapi.scalars import choice_schema, plain, scalar_schema
 from rakuda.responses.encoding import encode_json

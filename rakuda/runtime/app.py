@@ -10,9 +10,9 @@ from rakuda.events import AppCreated, RouteRegistered
 from rakuda.runtime.collector import collector_paused
 from rakuda.runtime.context import Shared
 from rakuda.runtime.dispatch import Dispatcher
+from rakuda.runtime.fast_routes import NOWHERE, Step, first_steps, literal_table
 from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.pipeline import Endpoint
-from rakuda.runtime.shortcuts import NOWHERE, Step, first_steps, literal_table
 from rakuda.runtime.views import RouteRunner
 from rakuda.tree import Tree
 

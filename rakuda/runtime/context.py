@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from rakuda.binding.inputs import path_values
+from rakuda.binding.input.reader import path_values
 from rakuda.events import RunningApp
 from rakuda.request import Request
 from rakuda.routing.urls import UrlBuilder
-from rakuda.runtime.bus import Bus
-from rakuda.runtime.failures import Failures
+from rakuda.runtime.errors import Failures
+from rakuda.runtime.events import Bus
 from rakuda.runtime.guards import Identify, identity_provider, make_identify, nobody
 from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.services import Services

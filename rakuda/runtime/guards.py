@@ -12,7 +12,7 @@ from rakuda.errors import Forbidden, HTTPError, Unauthorized, exempt
 from rakuda.events import AuthenticationFailed, AuthorizationDenied, Event
 from rakuda.problems import name_of
 from rakuda.request import Request
-from rakuda.runtime.bus import Bus
+from rakuda.runtime.events import Bus
 from rakuda.runtime.services import Provider
 from rakuda.tree import Authenticator, Requirement
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rakuda.events import RunningApp, ServerStarting, ShutdownComplete, ShutdownStarted
-from rakuda.runtime.bus import Bus
+from rakuda.runtime.events import Bus
 
 # Plain waitress, which does not tell an app how many threads it has, has four by default.
 _STREAMS_UNDER_OTHER_SERVERS = 3

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from wsgiref.types import WSGIEnvironment
 
-from rakuda.binding.generate import Invoke
+from rakuda.binding.input.generated import Invoke
 from rakuda.parsing.body import declared_length, handed_on, read_body
 from rakuda.request import Request
 from rakuda.responses.base import Response

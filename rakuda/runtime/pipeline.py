@@ -15,9 +15,9 @@ from rakuda.events import RequestCompleted, RequestFailed, RequestReceived
 from rakuda.problems import name_of
 from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import ClosingBody, Response, close_body, is_stream, send
-from rakuda.runtime.adoption import adopt
 from rakuda.runtime.context import Context
-from rakuda.runtime.failures import Failures, log_failure
+from rakuda.runtime.errors import Failures, log_failure
+from rakuda.runtime.results import adopt
 from rakuda.runtime.services import unwind
 
 Endpoint: TypeAlias = Callable[[WSGIEnvironment, StartResponse, Sequence[str]], Iterable[bytes]]

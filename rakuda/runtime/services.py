@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from types import GeneratorType
 from typing import Any, TypeAlias
 
-from rakuda.binding.annotations import take_apart
 from rakuda.binding.plan import Injected
-from rakuda.binding.signatures import innermost
 from rakuda.errors import HTTPError, exempt
+from rakuda.introspect.annotations import take_apart
+from rakuda.introspect.signatures import innermost
 from rakuda.problems import did_you_mean, name_of
 from rakuda.request import Request
 from rakuda.tree import Call, Service

@@ -7,27 +7,27 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from rakuda._webob import BaseResponse
-from rakuda.binding.generate import Invoke, generate_invoke
-from rakuda.binding.inputs import InputReader
-from rakuda.binding.output import BadOutput, Output, plan_output
+from rakuda.binding.input.generated import Invoke, generate_invoke
+from rakuda.binding.input.reader import InputReader
+from rakuda.binding.output.encoders import BadOutput, Output, plan_output
 from rakuda.binding.plan import Injected, Plan
-from rakuda.binding.signatures import EMPTY
 from rakuda.errors import HTTPError, InternalServerError, status_line
 from rakuda.events import OutputInvalid
+from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import name_of
 from rakuda.request import Request
 from rakuda.responses.base import Response, build, close_body, is_stream
 from rakuda.responses.simple import JSON
 from rakuda.runtime.context import Context, Shared
-from rakuda.runtime.guards import make_guard
-from rakuda.runtime.mounts import mount_invoke
-from rakuda.runtime.observing import (
+from rakuda.runtime.events import (
     INPUT_EVENTS,
     VIEW_EVENTS,
     is_declared,
     observe_refusals,
     observe_view,
 )
+from rakuda.runtime.guards import make_guard
+from rakuda.runtime.mounts import mount_invoke
 from rakuda.runtime.pipeline import REQUEST_EVENTS, Endpoint, make_endpoint
 from rakuda.runtime.results import head_and_body, reply_provider, stream_encoder, to_response
 from rakuda.runtime.services import Provider, unwind

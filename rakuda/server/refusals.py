@@ -10,7 +10,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 import msgspec
 
 from rakuda import errors
-from rakuda.runtime.documents import PROBLEM_JSON
+from rakuda.runtime.errors import PROBLEM_JSON
 
 
 class Refusal:

@@ -1,0 +1,169 @@
+"""A request's JSON body, as a declared type."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import msgspec
+from msgspec import inspect as mi
+
+from rakuda.binding import formats
+from rakuda.binding.constraints import REQUIRED, Errors
+from rakuda.binding.input.fields import FAILED, fresh
+from rakuda.binding.input.json_errors import CarefulDecoder
+from rakuda.introspect.annotations import (
+    MODELS,
+    bare,
+    class_of,
+    describe_json,
+    refuse_ignored_constraints,
+    uses_pydantic,
+    walk,
+)
+from rakuda.introspect.models import default_filler, needs_constructor, unsettable_fields
+from rakuda.introspect.signatures import EMPTY
+from rakuda.parsing.jsontext import check_syntax
+from rakuda.problems import Mistake, name_of
+
+Decode: TypeAlias = Callable[[bytes], Any]
+
+# msgspec accepts a few things that we refuse. Text that could spell one takes the careful pass.
+_ODD_DECIMAL = (
+    rb'"[\s+\-s_]*(?:n_*a_*n|i_*n_*f)[\dinty_\s]*"'  # NaN or infinity
+    rb"|e[+\-_]*\d_*\d_*\d[\d_]*+(?![\w-])"  # a huge exponent
+    rb"|(?<![\d_.])[\d_.]{300}"  # very many digits
+    rb"|\\|[\x80-\xff]"  # any of those, escaped or in the digits of another script
+)
+_FINAL_LINE_BREAK = rb'\\(?:n|u000a)"'
+_ESCAPED_NAME = rb"\\u"
+
+
+@dataclass(frozen=True, slots=True)
+class JSONType:
+    annotation: Any
+    # One pass, which raises anything on any doubt; None where there is no such pass.
+    quick: Decode | None
+    # Given well-formed JSON, gives the value, or FAILED and every error.
+    careful: Callable[[bytes, Errors], Any]
+
+
+@dataclass(frozen=True, slots=True)
+class JSONBody:
+    type: JSONType
+    default: Any  # for an empty body; EMPTY if one is required
+    # The type is a model made for parameters marked Body(name=...), each of which is a member.
+    has_members: bool = False
+
+    @property
+    def required(self) -> bool:
+        return self.default is EMPTY
+
+    def read(self, data: bytes, errors: Errors) -> Any:
+        if not data and self.has_members:
+            data = b"{}"
+        if not data:
+            if self.default is EMPTY:
+                errors.add("body", "", REQUIRED)
+                return FAILED
+            return fresh(self.default)
+        if self.type.quick is not None:
+            try:
+                return self.type.quick(data)
+            except (ValueError, TypeError, ArithmeticError, RecursionError):
+                pass
+        # msgspec may report a wrong type in JSON that is also malformed further on.
+        check_syntax(data)
+        return self.type.careful(data, errors)
+
+
+@dataclass(frozen=True, slots=True)
+class RawBody:
+    default: Any  # for an empty body
+
+
+def json_type(annotation: Any) -> JSONType:
+    if uses_pydantic(annotation):
+        from rakuda.binding.pydantic import models as pydantic_models
+
+        return JSONType(annotation, None, pydantic_models.decoder(annotation))
+    info = describe_json(annotation)
+    refuse_ignored_constraints(annotation)
+    parts = list(walk(info))
+    _require_hashable_items(parts)
+    try:
+        decode: Decode = msgspec.json.Decoder(annotation).decode
+        careful = CarefulDecoder(info).decode
+    except TypeError as error:
+        message = f"{name_of(annotation)} cannot be decoded ({error})."
+        raise Mistake(message, "use a type that msgspec supports.") from None
+    if any(isinstance(part, MODELS) and needs_constructor(part) for part in parts):
+        return JSONType(annotation, None, careful)
+    if fill := default_filler(parts):
+        decode = _followed_by(decode, fill)
+    if doubts := dict.fromkeys(doubt for part in parts for doubt in _doubts(part)):
+        decode = _unless_found(decode, re.compile(b"|".join(doubts), re.IGNORECASE))
+    return JSONType(annotation, decode, careful)
+
+
+def _followed_by(decode: Decode, finish: Callable[[Any], None]) -> Decode:
+    def decode_and_finish(data: bytes) -> Any:
+        finish(value := decode(data))
+        return value
+
+    return decode_and_finish
+
+
+def _unless_found(decode: Decode, doubt: re.Pattern[bytes]) -> Decode:
+    def decode_if_plain(data: bytes) -> Any:
+        if doubt.search(data):
+            raise ValueError
+        return decode(data)
+
+    return decode_if_plain
+
+
+def _doubts(part: mi.Type) -> Iterator[bytes]:
+    if isinstance(part, mi.DecimalType):
+        yield _ODD_DECIMAL
+    elif isinstance(part, mi.StrType):
+        if "$" in (part.pattern or "") and part.pattern not in formats.MESSAGES:
+            yield _FINAL_LINE_BREAK
+    elif isinstance(part, MODELS):
+        for name in sorted(unsettable_fields(part)):
+            yield from (re.escape(f'"{name}"'.encode()), _ESCAPED_NAME)
+
+
+def _require_hashable_items(parts: list[mi.Type]) -> None:
+    for part in parts:
+        if isinstance(part, mi.SetType | mi.FrozenSetType) and _is_mutable(bare(part.item_type)):
+            raise Mistake("a set cannot hold mutable items.", "use a list, or freeze them.")
+
+
+def _is_mutable(info: mi.Type) -> bool:
+    if not isinstance(info, MODELS):
+        return isinstance(info, mi.ListType | mi.SetType | mi.DictType)
+    cls = class_of(info)
+    if cls.__hash__ is msgspec.Struct.__hash__:
+        return bool(cls.__struct_config__.eq and not cls.__struct_config__.frozen)
+    return cls.__hash__ is None
+
+
+def members_model(name: str, members: list[tuple[str, str, Any, Any]]) -> Any:
+    """A model of (attribute, wire name, annotation, default) members."""
+    if any(uses_pydantic(annotation) for _, _, annotation, _ in members):
+        from rakuda.binding.pydantic import models as pydantic_models
+
+        return pydantic_models.members_model(name, members)
+
+    def field(wire: str, default: Any) -> Any:
+        if default is EMPTY:
+            return msgspec.field(name=wire)
+        if type(default).__hash__ is None:
+            return msgspec.field(name=wire, default_factory=lambda: fresh(default))
+        return msgspec.field(name=wire, default=default)
+
+    fields = [(attr, kind, field(wire, default)) for attr, wire, kind, default in members]
+    return msgspec.defstruct(name, fields, kw_only=True)

@@ -1,0 +1,1 @@
+"""From the result of a view to a body."""

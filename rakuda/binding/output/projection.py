@@ -1,0 +1,323 @@
+"""Projects a value onto a declared type, so that no other field can leave.
+
+A value that is exactly of its declared type, with all that it holds, passes as it is. Anything
+else is rebuilt from the declared fields alone.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import decimal
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from operator import countOf, is_
+from typing import Any
+
+import msgspec
+from msgspec import NODEFAULT, UNSET
+from msgspec import inspect as mi
+
+from rakuda.introspect.annotations import (
+    MAPPINGS,
+    MODELS,
+    Model,
+    bare,
+    class_defaults,
+    class_of,
+    is_always_sent,
+    is_any,
+    omits_defaults,
+    private_fields,
+    walk,
+)
+from rakuda.responses.encoding import encode_json
+
+_MISSING: Any = object()
+_TIMES = (datetime.date, datetime.time, datetime.datetime, datetime.timedelta)
+_SCALARS: frozenset[type] = frozenset(
+    (str, int, float, bool, type(None), uuid.UUID, decimal.Decimal, *_TIMES)
+)
+
+
+class Mismatch(Exception):
+    """A value cannot be sent as its declared type."""
+
+
+@dataclass(slots=True)
+class Projection:
+    project: Callable[[Any], Any]
+    exact: frozenset[type] = frozenset()  # values of just these classes need no projecting
+    model: type | None = None
+    size: int = 0  # the number of fields
+    exact_values: frozenset[type] = frozenset()  # a dict of just these needs no projecting
+    flat: Flat | None = None
+    flat_items: Flat | None = None  # for a list of flat models
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+def _scalar(value: Any) -> Any:
+    if type(value) not in _SCALARS and (
+        isinstance(value, Mapping | list | tuple | set | frozenset | msgspec.Struct)
+        or dataclasses.is_dataclass(value)
+        or hasattr(value, "__attrs_attrs__")
+        or hasattr(value, "__pydantic_serializer__")
+    ):
+        raise Mismatch(f"a {type(value).__name__} stands where a single value is declared")
+    return value
+
+
+ANYTHING = Projection(_unchanged, _SCALARS | {dict, list})
+_SCALAR = Projection(_scalar, _SCALARS)
+
+
+class Projector:
+    def __init__(self) -> None:
+        self._made: dict[int, tuple[mi.Type, Projection]] = {}  # holding `info` keeps its id
+
+    def of(self, info: mi.Type) -> Projection:
+        info = bare(info)
+        if id(info) in self._made:
+            return self._made[id(info)][1]
+        if isinstance(info, MODELS):
+            return self._model(info)
+        if isinstance(info, mi.CollectionType):
+            return _collection(self.of(info.item_type))
+        if isinstance(info, MAPPINGS):
+            return _mapping(self.of(info.value_type))
+        if isinstance(info, mi.TupleType):
+            return _tuple([self.of(item) for item in info.item_types])
+        if isinstance(info, mi.UnionType):
+            return either([self.of(m) for m in info.types if not isinstance(m, mi.NoneType)])
+        if isinstance(info, mi.EnumType):
+            return Projection(_scalar, _SCALARS | {info.cls})
+        return ANYTHING if is_any(info) else _SCALAR
+
+    def _model(self, info: Model) -> Projection:
+        cls, private = class_of(info), private_fields(info)
+        public = [field for field in info.fields if field.name not in private]
+        is_dict = isinstance(info, mi.TypedDictType)
+        can_pass = not private and not is_dict and not _can_hold_more(cls)
+        needed = frozenset(n for n, value in class_defaults(info).items() if value is not UNSET)
+        fields: list[tuple[mi.Field, Projection]] = []
+        checked: list[tuple[str, frozenset[type], Callable[[Any], Any]]] = []
+        rebuild = _rebuilder(info, fields)
+
+        def project(value: Any) -> Any:
+            if type(value) is not cls or not can_pass:
+                return rebuild(value, {})
+            if needed and not value.__dict__.keys() >= needed:
+                return rebuild(value, {})
+            done, changed = {}, False
+            for name, exact, project_field in checked:
+                old = getattr(value, name, UNSET)
+                if type(old) not in exact and old is not UNSET and old is not None:
+                    new = done[name] = project_field(old)
+                    changed = changed or new is not old
+            return rebuild(value, done) if changed else value
+
+        projection = Projection(project, model=None if is_dict else cls, size=len(public))
+        projection.flat = as_flat(info) if can_pass and not needed else None
+        # Registered before its fields are, as they may lead back to it.
+        self._made[id(info)] = info, projection
+        fields.extend((field, self.of(field.type)) for field in public)
+        checked.extend((f.name, p.exact, p.project) for f, p in fields if p is not ANYTHING)
+        return projection
+
+
+def _can_hold_more(cls: type) -> bool:
+    """msgspec encodes every attribute of an attrs instance, and not only its fields."""
+    if not hasattr(cls, "__attrs_attrs__"):
+        return False
+    slots = {name for base in cls.__mro__ for name in vars(base).get("__slots__", ())}
+    fields = {"__weakref__", *(field.name for field in cls.__attrs_attrs__)}
+    return cls.__dictoffset__ != 0 or not slots <= fields
+
+
+def _rebuilder(
+    info: Model, fields: list[tuple[mi.Field, Projection]]
+) -> Callable[[Any, dict[str, Any]], Any]:
+    cls = class_of(info)
+    tag_field, tag = getattr(info, "tag_field", None), getattr(info, "tag", None)
+    is_array = isinstance(info, mi.NamedTupleType) or getattr(info, "array_like", False)
+    drops_defaults = omits_defaults(info) and not is_array
+
+    def rebuild(value: Any, done: dict[str, Any]) -> Any:
+        if type(value) is tuple and isinstance(info, mi.NamedTupleType):
+            value = dict(zip(cls._fields, value, strict=False))
+        get = _getter(value, cls.__name__)
+        result = {}
+        if tag_field:
+            if not isinstance(value, cls) and get(tag_field, tag) != tag:
+                raise Mismatch(f"a {type(value).__name__} has another tag than {cls.__name__}")
+            result[tag_field] = tag
+        for field, inner in fields:
+            item = done[field.name] if field.name in done else get(field.name, _MISSING)
+            if item is _MISSING:
+                item = get(field.encode_name, _MISSING)
+            if item is _MISSING:
+                if field.required:
+                    raise Mismatch(f"a {type(value).__name__} lacks {cls.__name__}.{field.name}")
+                item = _default(field)
+            if item is UNSET or (drops_defaults and _is_default(item, field)):
+                continue
+            if type(item) not in inner.exact and item is not None and field.name not in done:
+                item = inner.project(item)
+            result[field.encode_name] = item
+        return list(result.values()) if is_array else result
+
+    return rebuild
+
+
+def _getter(value: Any, declared: str) -> Callable[[str, Any], Any]:
+    if isinstance(value, Mapping):
+        return value.get
+    if type(value) in _SCALARS or type(value) in (list, tuple, set):
+        raise Mismatch(f"a {type(value).__name__} stands where {declared} is declared")
+    if hasattr(value, "keys") and hasattr(value, "__getitem__"):  # such as sqlite3.Row
+        return dict(value).get
+    return lambda name, default: getattr(value, name, default)
+
+
+def _is_default(item: Any, field: mi.Field) -> bool:
+    """As msgspec judges it for omit_defaults."""
+    is_empty = type(item) in (list, set, dict) and not item
+    return item is field.default or (is_empty and field.default_factory is type(item))
+
+
+def _default(field: mi.Field) -> Any:
+    if field.default_factory is not NODEFAULT:
+        return field.default_factory()
+    return UNSET if field.default is NODEFAULT else field.default
+
+
+def _collection(item: Projection) -> Projection:
+    exact, project_item, flat = item.exact, item.project, item.flat
+
+    def project(value: Any) -> Any:
+        if type(value) is not list:
+            if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+                raise Mismatch(f"a {type(value).__name__} stands where a list is declared")
+            if type(value) not in (tuple, set, frozenset):
+                value = list(value)
+        if flat is not None:
+            if data := flat.encode_all(value):
+                return msgspec.Raw(data)
+        elif item is ANYTHING or exact.issuperset(map(type, value)):
+            return value
+        items = [old if type(old) in exact else project_item(old) for old in value]
+        return value if all(map(is_, items, value)) else items
+
+    return Projection(project, frozenset([list] if item is ANYTHING else []), flat_items=flat)
+
+
+def _mapping(item: Projection) -> Projection:
+    def project(value: Any) -> Any:
+        if not hasattr(value, "keys"):
+            raise Mismatch(f"a {type(value).__name__} stands where a dict is declared")
+        if type(value) is not dict:
+            value = dict(value)
+        if item is ANYTHING or item.exact.issuperset(map(type, value.values())):
+            return value
+        return {key: item.project(inner) for key, inner in value.items()}
+
+    return Projection(project, frozenset([dict] if item is ANYTHING else []), None, 0, item.exact)
+
+
+def _tuple(items: list[Projection]) -> Projection:
+    def project(value: Any) -> Any:
+        if not isinstance(value, tuple | list) or len(value) != len(items):
+            raise Mismatch(f"a tuple of {len(items)} items is declared")
+        return [inner.project(item) for inner, item in zip(items, value, strict=True)]
+
+    return Projection(project)
+
+
+def either(members: list[Projection]) -> Projection:
+    """The projection for a union, which also lets None through."""
+    if any(member is ANYTHING for member in members):
+        return ANYTHING
+    exact = frozenset([type(None)]).union(*(member.exact for member in members))
+    by_class = {member.model: member for member in members}
+    fullest_first = sorted(members, key=lambda member: -member.size)
+
+    def project(value: Any) -> Any:
+        if type(value) in exact:
+            return value
+        for cls in type(value).__mro__:
+            if cls in by_class:
+                return by_class[cls].project(value)
+        reasons = []
+        for member in fullest_first:
+            try:
+                return member.project(value)
+            except Mismatch as mismatch:
+                reasons.append(str(mismatch))
+        raise Mismatch("; ".join(reasons) or f"a {type(value).__name__} is not declared")
+
+    return Projection(project, exact)
+
+
+_BRACE, _BRACKET = b"{["
+_LONG_LIST = 5  # from this length on, it pays to check a list in its JSON
+_NESTING = (*MODELS, *MAPPINGS, mi.CollectionType, mi.TupleType)
+
+
+@dataclass(frozen=True, slots=True)
+class Flat:
+    cls: type
+    lists: int  # how many of its fields are lists
+
+    def encode_all(self, values: Sequence[Any]) -> bytes | None:
+        """The JSON of many instances of exactly this class; None if they need a closer look."""
+        size = len(values)
+        if size < _LONG_LIST or countOf(map(type, values), self.cls) != size:
+            return None
+        try:
+            data = encode_json(values)
+        except TypeError:
+            return None
+        # Blanking out as many as are due is several times quicker than bytes.count.
+        if _BRACE in data.replace(b"{", b" ", size):
+            return None
+        return None if _BRACKET in data.replace(b"[", b" ", 1 + self.lists * size) else data
+
+    def encoder(self, otherwise: Callable[[Any], bytes]) -> Callable[[Any], bytes]:
+        """For one instance of exactly this class."""
+        lists = self.lists
+
+        def encode(value: Any) -> bytes:
+            try:
+                data = encode_json(value)
+            except TypeError:
+                return otherwise(value)
+            rest = data.replace(b"[", b" ", lists) if lists else data
+            if _BRACKET in rest or _BRACE in data.removeprefix(b"{"):
+                return otherwise(value)
+            return data
+
+        return encode
+
+
+def as_flat(info: Model) -> Flat | None:
+    if isinstance(info, mi.NamedTupleType) or getattr(info, "array_like", False):
+        return None
+    lists = [field for field in info.fields if not _is_scalar(field.type)]
+    if all(_is_always_a_list(field, info) for field in lists):
+        return Flat(class_of(info), len(lists))
+    return None
+
+
+def _is_scalar(info: mi.Type) -> bool:
+    return not any(isinstance(part, _NESTING) or is_any(part) for part in walk(info))
+
+
+def _is_always_a_list(field: mi.Field, model: Model) -> bool:
+    """A list that may be missing from the JSON would leave room for one that is not declared."""
+    info = bare(field.type)
+    is_list = isinstance(info, mi.CollectionType) and _is_scalar(info.item_type)
+    return is_list and is_always_sent(field, model) and field.default is not None

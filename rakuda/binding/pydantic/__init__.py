@@ -1,0 +1,1 @@
+"""All that knows pydantic. Its modules are imported only for an app that uses it."""

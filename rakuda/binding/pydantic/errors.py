@@ -1,0 +1,130 @@
+"""pydantic's errors, with the same fields and messages as those of any other model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby, islice
+from typing import Any
+
+import msgspec
+import pydantic
+from msgspec import inspect as mi
+from pydantic_core import ErrorDetails
+
+from rakuda.binding import constraints as rules
+from rakuda.binding.constraints import Errors
+from rakuda.errors import Source
+
+MANY_ERRORS = 1000
+
+# Outside strict mode pydantic takes "1" for an int and 1 for a bool, which msgspec refuses.
+_COERCIONS = frozenset(("int_type", "float_type", "bool_type", "datetime_type", "date_type"))
+_NOUNS = {
+    "none": mi.NoneType,
+    "bool": mi.BoolType,
+    "int": mi.IntType,
+    "float": mi.FloatType,
+    "finite": mi.FloatType,
+    "decimal": mi.DecimalType,
+    "string": mi.StrType,
+    "uuid": mi.UUIDType,
+    "date": mi.DateType,
+    "time": mi.TimeType,
+    "datetime": mi.DateTimeType,
+    "timedelta": mi.TimeDeltaType,
+    "list": mi.ListType,
+    "set": mi.ListType,
+    "tuple": mi.ListType,
+    "dict": mi.DictType,
+    "model": mi.DictType,
+    "dataclass": mi.DictType,
+}
+_WRONG_TYPE = re.compile(r"([a-z]+)_(?:\w+_)?(?:type|parsing|float|number|inexact|size)")
+_FIXED = {
+    "missing": rules.REQUIRED,
+    "union_tag_not_found": rules.REQUIRED,
+    "extra_forbidden": rules.UNKNOWN_FIELD,
+    "url_parsing": "Must be a URL.",
+    "timezone_aware": rules.NEEDS_ZONE,
+    "timezone_naive": rules.NO_ZONE,
+}
+
+
+def is_coercion(details: ErrorDetails) -> bool:
+    if details["type"] in ("date_parsing", "datetime_parsing"):  # the one for the other
+        return True
+    is_date_text = details["type"].startswith("date") and isinstance(details["input"], str)
+    return details["type"] in _COERCIONS and not is_date_text
+
+
+def each_error(error: pydantic.ValidationError) -> Iterator[ErrorDetails]:
+    if error.error_count() <= MANY_ERRORS:
+        yield from error.errors(include_url=False)
+        return
+    # As text they cost a fifteenth, and only those that are asked for become objects.
+    for item in msgspec.json.decode(error.json(include_url=False), type=list[msgspec.Raw]):
+        details = msgspec.json.decode(item)
+        yield details | {"loc": tuple(details["loc"])}
+
+
+def report(
+    found: Iterable[ErrorDetails], data: Any, source: Source, known: set[str], errors: Errors
+) -> None:
+    for field, same in groupby(found, lambda details: _field(details, data)):
+        if field not in known:
+            known.add(field)
+            details, *others = islice(same, 20)  # a union gives one error for each member
+            nouns = [_noun(each["type"]) for each in (details, *others)]
+            message = _message(details)
+            if all(nouns):
+                message = f"Must be {' or '.join(dict.fromkeys(nouns))}."
+            is_key = details["loc"][-1:] == ("[key]",)
+            errors.add(source, field, rules.of_key(message) if is_key else message)
+
+
+def _field(details: ErrorDetails, data: Any) -> str:
+    """The path in the input. pydantic's `loc` also holds labels, such as a union member's."""
+    path, steps = "", details["loc"]
+    for at, step in enumerate(steps, 1):
+        is_last_name = not any(isinstance(later, str) for later in steps[at:])
+        is_missing = is_last_name and details["type"] == "missing"
+        if isinstance(data, dict) and (step in data or is_missing):
+            path, data = rules.member_path(path, str(step)), data.get(step)
+        elif isinstance(data, list) and isinstance(step, int):
+            path, data = f"{path}[{step}]", data[step] if step < len(data) else None
+    if details["type"].startswith("union_tag"):
+        return rules.member_path(path, details.get("ctx", {})["discriminator"].strip("'"))
+    return path
+
+
+def _noun(kind: str) -> str:
+    """What was wanted, if the error is about a value's type."""
+    wrong = _WRONG_TYPE.fullmatch(kind.replace("time_delta", "timedelta"))
+    return rules.NOUNS[_NOUNS[wrong[1]]] if wrong and wrong[1] in _NOUNS else ""
+
+
+def _message(details: ErrorDetails) -> str:
+    """Our own words: pydantic's sometimes quote the input."""
+    kind, context = details["type"], details.get("ctx", {})
+    if kind in _FIXED:
+        return _FIXED[kind]
+    for name in rules.BOUNDS.keys() & context.keys():
+        return rules.bound_message(name, context[name])
+    for key, extreme in (("min_length", "least"), ("max_length", "most")):
+        if key in context:
+            unit = "character" if kind.startswith("string") else "item"
+            return rules.length_message(extreme, context[key], unit)
+    for key, unit in (("max_digits", "digit"), ("decimal_places", "decimal place")):
+        if key in context:
+            return rules.length_message("most", context[key], unit)
+    if "pattern" in context:
+        return rules.pattern_message(context["pattern"])
+    if choices := context.get("expected") or context.get("expected_tags"):
+        names = re.split(r", | or ", str(choices))
+        return f"Must be {rules.one_of(name.strip(chr(39)) for name in names)}."
+    if noun := _noun(kind):
+        return f"Must be {noun}."
+    if isinstance(context.get("error"), ValueError):
+        return rules.check_message(context["error"])
+    return rules.NOT_VALID if context else details["msg"]

@@ -1,0 +1,1 @@
+"""What `rakuda check` finds in an app that the commit has accepted."""

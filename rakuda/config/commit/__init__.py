@@ -1,0 +1,1 @@
+"""The commit: from the recorded actions to a tree and its problems."""

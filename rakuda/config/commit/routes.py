@@ -1,0 +1,172 @@
+"""Plans each draft's view, and makes its routes with all that they inherit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from rakuda.auth import APIKey, Identity
+from rakuda.binding.plan import Plan
+from rakuda.binding.planner import Mistakes, Planner
+from rakuda.config.actions import RouteAction
+from rakuda.config.commit.drafts import Draft
+from rakuda.config.commit.findings import Findings
+from rakuda.config.commit.groups import requirement_of
+from rakuda.config.commit.middleware import MiddlewareChecks
+from rakuda.config.commit.services import ServiceGraph, report_parameter
+from rakuda.errors import Source
+from rakuda.parsing.limits import MAX_BODY, MAX_UPLOAD_BODY
+from rakuda.problems import Mistake, name_of
+from rakuda.request import Middleware
+from rakuda.routing.patterns import Kind, Path
+from rakuda.runtime.results import stream_encoder
+from rakuda.tree import Authenticator, Call, Requirement, Route
+
+
+class RouteMaker:
+    def __init__(
+        self, services: ServiceGraph, checks: MiddlewareChecks, findings: Findings
+    ) -> None:
+        self._services = services
+        self._checks = checks
+        self._findings = findings
+        self._planner = Planner(services)
+        self._constructors: dict[type, Call] = {}
+        self.doubted: set[Route] = set()
+
+    def make(self, draft: Draft) -> list[Route]:
+        group, options = draft.group, draft.options
+        plan, constructor = self._plan(draft), self._constructor(draft)
+        injected = (plan.injected if plan else []) + (constructor.injected if constructor else [])
+        identities = self._services.required_identities(injected) if injected else ()
+        middleware = group.middleware
+        if "middleware" in options:
+            middleware += self._checks.sound(options["middleware"], draft.location)
+        if group.is_adrift:
+            return []
+        if middleware:
+            self._checks.check_chain(middleware)
+        if plan and any(each.unknown != "ignore" for each in plan.groups):
+            plan = plan.beside(_read_before_view(middleware, group.authenticator))
+        name = options.get("name", draft.default_name)
+        qualified_names = (name, *[f"{qualifier}.{name}" for qualifier in group.qualifiers])
+        requirements = self._requirements(draft, identities)
+        errors, tags = (
+            group.errors + options.get("errors", ()),
+            group.tags + options.get("tags", ()),
+        )
+        routes = [
+            Route(
+                method=method,
+                full_path=path,
+                name=name,
+                # Of a mount's two patterns, the name leads to the one that takes a path.
+                qualified_names=() if _is_bare_mount(draft, path) else qualified_names,
+                kind=draft.kind,
+                view=draft.view,
+                plan=plan,
+                constructor=constructor,
+                condition=draft.view.has if draft.kind == "static" else None,
+                location=draft.location,
+                status=options.get("status"),
+                middleware=middleware,
+                errors=errors and tuple(dict.fromkeys(errors)),
+                error_handlers=group.error_handlers,
+                authenticator=group.authenticator,
+                requirements=requirements,
+                identities=identities,
+                public_on_purpose=options.get("auth") is False,
+                max_body=_max_body(draft, plan),
+                tags=tags and tuple(dict.fromkeys(tags)),
+                summary=options.get("summary"),
+                description=options.get("description"),
+                operation_id=options.get("operation_id"),
+                deprecated=bool(draft.option("deprecated")),
+                hidden=bool(draft.option("hidden")),
+            )
+            for method, path in draft.patterns
+        ]
+        if self._findings.is_doubted(draft.action) or (plan is None and draft.kind != "mount"):
+            self.doubted.update(routes)
+        return routes
+
+    def _plan(self, draft: Draft) -> Plan | None:
+        if draft.path is None:
+            return None
+        view, path, prefix = draft.view, draft.path, draft.group.prefix
+        if draft.kind == "static":
+            prefix = path  # the folder need not take the parameters of its own prefix
+        try:
+            if isinstance(view, type):
+                raise Mistake(f"The view {name_of(view)} is a class.", "route one of its methods.")
+            names = draft.action.local_names if isinstance(draft.action, RouteAction) else None
+            validate = bool(draft.option("validate_output"))
+            plan = self._planner.plan(view, draft.owner, path, prefix, validate, names)
+            _check_output(draft, plan)
+        except Mistake as mistake:
+            mistakes = [mistake]
+        except Mistakes as several:
+            mistakes = several.mistakes
+        else:
+            return plan
+        for each in mistakes:
+            # Such a parameter may be in the prefix that is unknown.
+            if not (draft.group.is_adrift and "has no annotation" in each.message):
+                report_parameter(each, view, draft.location, self._findings, self._services)
+        return None
+
+    def _constructor(self, draft: Draft) -> Call | None:
+        owner = draft.owner
+        if owner is not None and owner not in self._constructors:
+            self._constructors[owner] = self._services.plan_call(owner, "class", draft.location)
+        return None if owner is None else self._constructors[owner]
+
+    def _requirements(
+        self, draft: Draft, identities: tuple[type[Identity], ...]
+    ) -> tuple[Requirement, ...]:
+        own = requirement_of(draft.options)
+        if draft.options.get("auth") is not False:
+            return draft.group.requirements + own or ((Requirement(),) if identities else ())
+        if own or identities:
+            reason = "scopes= or roles=" if own else "an Identity, itself or through a service"
+            fix = "remove one of them." if own else "remove auth=False, or take Identity | None."
+            mistake = Mistake(f"A route has auth=False, and also takes {reason}.", fix)
+            self._findings.add(mistake, draft.location)
+        return ()
+
+
+def _read_before_view(
+    middleware: Sequence[Middleware], authenticator: Authenticator | None
+) -> Iterator[tuple[Source, str]]:
+    """The fields that rakuda itself reads, which no model need know of."""
+    from rakuda.middleware import CSRF  # which `import rakuda` does not pay for
+
+    yield "form", "_charset_"
+    yield from (("form", each._field) for each in middleware if isinstance(each, CSRF))
+    scheme = authenticator and authenticator.scheme
+    if isinstance(scheme, APIKey) and isinstance(scheme.query, str):
+        yield "query", scheme.query
+
+
+def _is_bare_mount(draft: Draft, path: Path) -> bool:
+    return draft.kind == "mount" and path.segments[-1].kind is not Kind.REST
+
+
+def _max_body(draft: Draft, plan: Plan | None) -> int | None:
+    limit: int | None = draft.option("max_body")
+    if limit is not None or draft.kind == "mount":
+        return limit
+    return MAX_UPLOAD_BODY if plan and plan.has_uploads else MAX_BODY
+
+
+def _check_output(draft: Draft, plan: Plan) -> None:
+    output, status, name = plan.output, draft.options.get("status"), draft.view
+    if status in (204, 304) and (output.json_types or output.text_types or output.may_be_bytes):
+        raise Mistake(
+            f"A {status} has no body, but {name_of(name)} declares that it returns one.",
+            "return None, or remove status=.",
+        )
+    try:
+        stream_encoder(output)
+    except Mistake as mistake:
+        message = f"The events of {name_of(name)} cannot be encoded: {mistake.message}"
+        raise Mistake(message, mistake.fix) from None

@@ -1,0 +1,220 @@
+"""Checks the services and their graph, and plans the calls that take them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, get_origin
+
+from rakuda._webob import BaseResponse
+from rakuda.auth import Identity
+from rakuda.binding.plan import Argument, Injected
+from rakuda.binding.planner import UnknownType, find_injected
+from rakuda.config.actions import ServiceAction
+from rakuda.config.commit import factories
+from rakuda.config.commit.findings import Findings, settle
+from rakuda.config.options import check_options
+from rakuda.introspect.annotations import Marker, is_subclass, take_apart
+from rakuda.introspect.signatures import EMPTY, Parameter
+from rakuda.problems import Location, Mistake, name_of
+from rakuda.tree import Call, Lifetime, Service
+
+
+@dataclass(frozen=True, slots=True)
+class _Declared:
+    action: ServiceAction
+    lifetime: Lifetime
+    is_generator: bool
+
+
+class ServiceGraph:
+    def __init__(self, actions: list[ServiceAction], findings: Findings) -> None:
+        self._findings = findings
+        self._declared = self._settle(actions)
+        self.services: dict[Any, Service] = {}  # each after those that it needs
+        self._users_of_identity: set[Any] = set()
+        for key in self._declared:
+            self._add(key, [])
+
+    def __contains__(self, key: object) -> bool:
+        try:
+            return key in self._declared
+        except TypeError:  # Annotated with something that has no hash
+            return False
+
+    def _settle(self, actions: list[ServiceAction]) -> dict[Any, _Declared]:
+        rivals: dict[Any, dict[ServiceAction, _Declared]] = {}
+        seen = set()
+        for action in sorted(actions, key=lambda a: (a.location.sort_key(), name_of(a.key))):
+            options = check_options(action, ("lifetime", "override"), "A service", self._findings)
+            is_generator = factories.has_clean_up(action)
+            try:
+                key = factories.key_of(action, is_generator)
+            except Mistake as mistake:
+                self._findings.add(mistake, action.location)
+                self._findings.add_unread(factories.meant_to_provide(action))
+                continue
+            # One line that runs for each of two groups declares one service.
+            if (repeat := (key, action.location, factories.sameness(action.function))) not in seen:
+                seen.add(repeat)
+                is_request = options.get("lifetime", "request") == "request"
+                lifetime: Lifetime = "request" if is_request else "app"
+                rivals.setdefault(key, {})[action] = _Declared(action, lifetime, is_generator)
+        return {
+            key: each[settle(list(each), f"The service {name_of(key)}", self._findings, "service")]
+            for key, each in rivals.items()
+        }
+
+    def _add(self, key: Any, trail: list[Any]) -> None:
+        if key in self.services:
+            return
+        if key in trail:
+            self._report_cycle(trail[trail.index(key) :])
+            return
+        declared = self._declared[key]
+        action = declared.action
+        if action.is_instance:
+            call = Call(lambda: action.function, ())
+        else:
+            call = self.plan_call(action.function, "factory", action.location)
+        for injected in call.injected:
+            if injected.kind == "service":
+                self._add(injected.key, [*trail, key])
+        needed = self._needed(call.injected)
+        if declared.lifetime == "app":
+            self._check_app_service(key, call, action.location)
+        if self.uses_identity(call):
+            self._users_of_identity.add(key)
+        has_clean_up = declared.is_generator or any(
+            each.has_clean_up and each.lifetime == "request" for each in needed
+        )
+        self.services[key] = Service(
+            key,
+            declared.lifetime,
+            call,
+            declared.is_generator,
+            has_clean_up,
+            self.required_identities(call.injected) if declared.lifetime == "request" else (),
+            action.location,
+        )
+
+    def _needed(self, injected: list[Injected]) -> list[Service]:
+        keys = [each.key for each in injected if each.kind == "service"]
+        return [self.services[key] for key in keys if key in self.services]
+
+    def required_identities(self, injected: list[Injected]) -> tuple[type[Identity], ...]:
+        own = [each.key for each in injected if each.kind == "identity" and not each.optional]
+        inherited = [cls for service in self._needed(injected) for cls in service.identities]
+        return tuple(dict.fromkeys([*own, *inherited]))
+
+    def uses_identity(self, call: Call) -> bool:
+        return any(
+            each.kind == "identity"
+            or (each.kind == "service" and each.key in self._users_of_identity)
+            for each in call.injected
+        )
+
+    def _check_app_service(self, key: Any, call: Call, location: Location) -> None:
+        for injected in call.injected:
+            places = [location]
+            need, fix = f"the {injected.kind}", 'give it lifetime="request".'
+            if injected.kind == "service":
+                other = self._declared[injected.key]
+                if other.lifetime == "app" or self._findings.is_doubted(other.action):
+                    continue
+                places.append(other.action.location)
+                need = f"{name_of(injected.key)}, which lives for one request"
+                fix = f'give it lifetime="request", or give {name_of(injected.key)} lifetime="app".'
+            message = f"The service {name_of(key)} lives as long as the app, but needs {need}."
+            self._findings.add(Mistake(message, fix), *places)
+
+    def near_miss(self, name: str) -> str | None:
+        """The fix for a missing service of this name, if one that is registered may be meant."""
+        for key in self._declared:
+            core = take_apart(key).core
+            cls = get_origin(core) or core
+            bases = {name_of(base) for base in getattr(cls, "__mro__", ())[1:-1]}
+            if name_of(key) == name:
+                return f"another class named {name} is registered; import the same one in both."
+            if name in bases or name.partition("[")[0].rpartition(".")[2] == name_of(cls):
+                return (
+                    f"keys match exactly, so take {name_of(key)}, which is registered, "
+                    f"or register it as {name}."
+                )
+        return None
+
+    def _report_cycle(self, cycle: list[Any]) -> None:
+        chain = " needs ".join(name_of(key) for key in [*cycle, cycle[0]])
+        mistake = Mistake(f"The services form a cycle: {chain}.", "remove one of these needs.")
+        self._findings.add(
+            mistake, *dict.fromkeys(self._declared[k].action.location for k in cycle)
+        )
+
+    def plan_call(self, function: Any, role: str, location: Location) -> Call:
+        """Parameters that cannot be provided become problems, and are left out."""
+        try:
+            function, signature = factories.read_factory(function, role)
+        except Mistake as mistake:
+            self._findings.add(mistake, location)
+            return Call(function, ())
+        for unreadable in signature.mistakes:
+            self._findings.add(unreadable, location)
+        arguments, has_gap = [], False
+        for parameter in signature.parameters:
+            try:
+                injected = self._injected(parameter, function, role)
+            except Mistake as mistake:
+                report_parameter(mistake, function, location, self._findings, self)
+                continue
+            if injected is None:
+                has_gap = True
+            elif has_gap and parameter.is_positional_only:
+                message = (
+                    f'The parameter "{parameter.name}" of the {role} {name_of(function)} is '
+                    "positional-only, and follows one that keeps its default."
+                )
+                self._findings.add(Mistake(message, 'move it first, or remove the "/".'), location)
+            else:
+                arguments.append(
+                    Argument(parameter.name, parameter.by_keyword or has_gap, injected)
+                )
+        return Call(function, tuple(arguments))
+
+    def _injected(self, parameter: Parameter, function: Any, role: str) -> Injected | None:
+        """None for a parameter that keeps its default."""
+        if role == "authenticator" and parameter.name == "credential":
+            return Injected("credential", parameter.annotation)
+        parts = take_apart(parameter.annotation)
+        subject = f'The parameter "{parameter.name}" of the {role} {name_of(function)}'
+        if parts.marker or isinstance(parameter.default, Marker):
+            raise Mistake(
+                f"{subject} asks for an input, as only a view can.",
+                "take the Request, and read the value from it.",
+            )
+        if injected := find_injected(parameter, parts, self):
+            return injected
+        if parameter.default is not EMPTY and role != "authenticator":
+            return None
+        fix = "take only services, the request and the identity."
+        if role == "authenticator":
+            fix = 'take only services, the request and a parameter named "credential".'
+        is_response = is_subclass(parts.core, BaseResponse)
+        if parts.core is EMPTY or is_response or factories.is_value_type(parts.core):
+            raise Mistake(f"{subject} cannot be provided.", fix)
+        name = name_of(parts.core)
+        message = f"{subject} cannot be bound: no service provides {name}."
+        raise UnknownType(message, "register it with @service, add_service or add_instance.", name)
+
+
+def report_parameter(
+    mistake: Mistake,
+    function: Any,
+    location: Location,
+    findings: Findings,
+    services: ServiceGraph,
+) -> None:
+    """A service that is missing is one problem, however many take it."""
+    if not isinstance(mistake, UnknownType):
+        findings.add(mistake, location, key=(mistake.message, id(function)))
+    elif not any(findings.may_be_unread(w, mistake.type_name) for w in ("service", "add_instance")):
+        fix = services.near_miss(mistake.type_name) or mistake.fix
+        findings.add(Mistake(mistake.message, fix), location, key=("service", mistake.type_name))

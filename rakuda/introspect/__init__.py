@@ -1,0 +1,1 @@
+"""Reads the annotations, signatures and models that users write."""

@@ -1,0 +1,111 @@
+"""The mistakes in templates that can be found without rendering them."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import jinja2
+from jinja2 import nodes
+
+from rakuda.problems import Location, Mistake, Problem, did_you_mean
+from rakuda.templates.jinja import JinjaTemplates
+
+Findings: TypeAlias = Iterator[tuple[int, Mistake]]  # each with its line
+CheckRoute: TypeAlias = Callable[[str], Mistake | None]
+
+
+def check_templates(templates: JinjaTemplates, check_route: CheckRoute | None) -> list[Problem]:
+    """Also leaves every sound template compiled, so that no request has to."""
+    return [
+        mistake.at(Location(path, line))
+        for name, path in sorted(templates.loader.paths.items())
+        for line, mistake in _check(templates, name, check_route)
+    ]
+
+
+def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None) -> Findings:
+    environment = templates.environment
+    try:
+        source = templates.loader.get_source(environment, name)[0]
+        if "\0" in source:  # an image or the like that lies among the templates
+            return
+        tree = environment.parse(source)
+        unknown = list(_unknown_filters(environment, tree))
+        yield from unknown
+        yield from _missing_templates(templates, tree)
+        yield from _called_values(tree)
+        if check_route is not None:
+            yield from _bad_routes(tree, check_route)
+        if not unknown:
+            environment.get_template(name)
+    except jinja2.TemplateSyntaxError as error:
+        message = f'The template "{name}" has a syntax error: {error.message}'
+        yield error.lineno, Mistake(message, "correct the template.")
+    except UnicodeDecodeError as error:
+        is_marked = error.object.startswith((codecs.BOM_LE, codecs.BOM_BE))
+        if is_marked or b"\0" not in error.object:  # else it is binary too
+            line = error.object.count(b"\n", 0, error.start) + 1
+            yield line, Mistake(f'The template "{name}" is not UTF-8.', "save it as UTF-8.")
+    except OSError as error:
+        message = f'The template "{name}" cannot be read: {error.strerror}.'
+        yield 1, Mistake(message, "let the app's user read it.")
+
+
+def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> Findings:
+    # Jinja2 reports only the first, and one inside an `if` only when that branch runs.
+    asked_for = {
+        test.node.value
+        for test in tree.find_all(nodes.Test)
+        if test.name in ("filter", "test") and isinstance(test.node, nodes.Const)
+    }
+    for kind, word, known, otherwise in (
+        (nodes.Filter, "filter", environment.filters, "pass it in add_templates(filters=...)."),
+        (nodes.Test, "test", environment.tests, "use one of Jinja2's tests."),
+    ):
+        for node in tree.find_all(kind):
+            if node.name not in known and node.name not in asked_for:
+                fix = did_you_mean(node.name, known, otherwise)
+                yield node.lineno, Mistake(f'No template {word} is named "{node.name}".', fix)
+
+
+def _missing_templates(templates: JinjaTemplates, tree: nodes.Template) -> Findings:
+    loader = templates.loader
+    for kind in (nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport):
+        for node in tree.find_all(kind):
+            name = _literal(node.template)  # type: ignore[attr-defined]
+            if name is None or getattr(node, "ignore_missing", False) or loader.path_of(name):
+                continue
+            fix = did_you_mean(name, loader.paths, "add it to a folder of add_templates.")
+            yield node.lineno, Mistake(f'No template is named "{name}".', fix)
+
+
+def _called_values(tree: nodes.Template) -> Findings:
+    """In Flask these two are functions."""
+    own = {name.name for name in tree.find_all(nodes.Name) if name.ctx != "load"}
+    own.update(macro.name for macro in tree.find_all(nodes.Macro))
+    for imported in tree.find_all(nodes.FromImport):
+        own.update(name if isinstance(name, str) else name[1] for name in imported.names)
+    for call in tree.find_all(nodes.Call):
+        name = call.node.name if isinstance(call.node, nodes.Name) else None
+        if name in ("csrf_token", "csp_nonce") and name not in own:
+            yield call.lineno, Mistake(f"{name} is no function.", f"write {{{{ {name} }}}}.")
+
+
+def _bad_routes(tree: nodes.Template, check_route: CheckRoute) -> Findings:
+    for call in tree.find_all(nodes.Call):
+        if call.args and _is_url_for(call.node):
+            name = _literal(call.args[0])
+            if name is not None and (mistake := check_route(name)):
+                yield call.lineno, mistake
+
+
+def _is_url_for(node: nodes.Node) -> bool:
+    if isinstance(node, nodes.Getattr) and isinstance(node.node, nodes.Name):
+        return (node.node.name, node.attr) == ("request", "url_for")
+    return isinstance(node, nodes.Name) and node.name == "url_for"
+
+
+def _literal(node: nodes.Node) -> str | None:
+    return node.value if isinstance(node, nodes.Const) and isinstance(node.value, str) else None
