@@ -1,13 +1,9 @@
 """Fixtures for the tests that need real programs."""
 
 import shutil
-import sys
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
-
-sys.path.insert(0, str(Path(__file__).parent.parent))  # for the helpers in tests/
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",

@@ -8,8 +8,8 @@ from html import escape
 from types import SimpleNamespace
 
 import pytest
-from middleware_support import SECRET
-from servers import running
+from support.middleware import SECRET
+from support.servers import running
 
 from rakuda import Configurator
 from rakuda.middleware import CORS, CSRF, Gzip, SecurityHeaders, Sessions

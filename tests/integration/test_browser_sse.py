@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass
 from typing import Annotated
 
-from servers import TIMEOUT, running
+from support.servers import TIMEOUT, running
 
 from rakuda import Configurator, Header, responses
 from rakuda.middleware import Gzip

@@ -6,12 +6,11 @@ import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import pytest
-from servers import fetch, serve_command, wait_for
+from support import ROOT
+from support.servers import fetch, serve_command, wait_for
 
-ROOT = Path(__file__).parents[2]
 WRITERS = 16
 
 

@@ -1,14 +1,13 @@
 """The guestbook, started by its own command and used in Chromium."""
 
 import io
-from pathlib import Path
 
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
-from servers import serve_command
+from support import ROOT
+from support.servers import serve_command
 
-ROOT = Path(__file__).parents[2]
 MARKUP = "<img src=x onerror=\"document.title='broken'\"><b>bold</b>"
 
 expect.set_options(timeout=30_000)

@@ -1,9 +1,9 @@
 """The interactive page in Chromium, with no network, under SecurityHeaders."""
 
-import every_feature
 import pytest
 from playwright.sync_api import expect
-from servers import running
+from support import every_feature
+from support.servers import running
 
 from rakuda.openapi import page as docs_page
 

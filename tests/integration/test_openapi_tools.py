@@ -9,10 +9,10 @@ import xml.etree.ElementTree as ET
 from datetime import date
 from pathlib import Path
 
-import every_feature
 import pytest
 from openapi_spec_validator import OpenAPIV31SpecValidator
-from servers import fetch, running
+from support import every_feature
+from support.servers import fetch, running
 
 CHECKS = (
     "not_a_server_error",

@@ -9,9 +9,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from servers import fetch
+from support import ROOT
+from support.servers import fetch
 
-ROOT = Path(__file__).parents[2]
 APP = """\
 import rakuda
 from rakuda import Configurator, route

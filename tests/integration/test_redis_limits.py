@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import redis
-from middleware_support import app_with
-from servers import fetch, is_refused, serve_command, wait_for
 from support import call
+from support.middleware import app_with
+from support.servers import fetch, is_refused, serve_command, wait_for
 
 from rakuda.middleware import RateLimit
 

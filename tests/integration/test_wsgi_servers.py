@@ -9,7 +9,15 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
-from servers import Process, connect, fetch, is_refused, raw_socket, read_until_closed, wait_for
+from support.servers import (
+    Process,
+    connect,
+    fetch,
+    is_refused,
+    raw_socket,
+    read_until_closed,
+    wait_for,
+)
 
 TARGET = "wsgi_suite_app:app"
 COMMANDS = {
