@@ -1,8 +1,14 @@
-"""WebOb, imported without the warning that its use of `cgi` gives on Python 3.11 and 3.12."""
+"""The one door to WebOb, and the one place that knows its private fields.
+
+The exception is the hot path in responses/base.py, where a call would cost too much.
+"""
 
 import warnings
+from collections.abc import Iterable
+from operator import attrgetter
+from typing import TYPE_CHECKING
 
-with warnings.catch_warnings():
+with warnings.catch_warnings():  # of WebOb's use of `cgi`, on Python 3.11 and 3.12
     warnings.filterwarnings("ignore", "'cgi' is deprecated", DeprecationWarning)
     from webob.descriptors import known_auth_schemes
     from webob.exc import HTTPException
@@ -18,6 +24,61 @@ __all__ = [
     "HTTPException",
     "MultiDict",
     "NestedMultiDict",
-    "ResponseHeaders",
+    "QuickResponse",
     "known_auth_schemes",
+    "set_parts",
+    "swap_body",
 ]
+
+_new = object.__new__
+
+
+class _Headers(ResponseHeaders):
+    """WebOb's view of a header list, with a quicker way to set one."""
+
+    _items: list[tuple[str, str]]
+
+    def __setitem__(self, key: str, value: str) -> None:
+        items = self._items
+        size = len(key)
+        for name, _ in items:
+            if len(name) == size and name.lower() == key.lower():
+                items[:] = [item for item in items if item[0].lower() != key.lower()]
+                break
+        items.append((key, value))
+
+
+class QuickResponse(BaseResponse):
+    """A response that needs no constructor, and whose parts are read without a Python call."""
+
+    conditional_response = False
+
+    _status: str
+    _headerlist: list[tuple[str, str]]
+    _app_iter: Iterable[bytes]
+    _headers: ResponseHeaders | None = None
+
+    if not TYPE_CHECKING:  # the inherited types stand
+        status = BaseResponse.status.getter(attrgetter("_status"))
+        headerlist = BaseResponse.headerlist.getter(attrgetter("_headerlist"))
+        app_iter = BaseResponse.app_iter.getter(attrgetter("_app_iter"))
+
+        @BaseResponse.headers.getter
+        def headers(self):
+            view = self._headers
+            if view is None:
+                view = self._headers = _new(_Headers)
+                view._items = self._headerlist
+            return view
+
+
+def set_parts(
+    response: QuickResponse, status: str, headers: list[tuple[str, str]], body: Iterable[bytes]
+) -> None:
+    """Fill a response that was made without its constructor."""
+    response._status, response._headerlist, response._app_iter = status, headers, body
+
+
+def swap_body(response: QuickResponse, body: Iterable[bytes]) -> None:
+    """Replace the body and nothing else. To set `app_iter` would also drop Content-Length."""
+    response._app_iter = body

@@ -15,7 +15,8 @@ from rakuda.problems import Mistake
 from rakuda.request import Request
 from rakuda.request.accessors import quote_path
 from rakuda.request.request import query_suffix, script_prefix
-from rakuda.responses.base import DeferredResponse, Response
+from rakuda.responses.base import Response
+from rakuda.responses.deferred import DeferredResponse
 from rakuda.responses.files import caching_mistake, file
 from rakuda.responses.folders import find_file
 from rakuda.responses.simple import redirect

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from rakuda.auth import Identity
+from rakuda.responses.deferred import StreamLimits
 
 if TYPE_CHECKING:
     from rakuda.request.request import Request
@@ -37,17 +38,6 @@ class RouteInfo(Protocol):
 
     @property
     def tags(self) -> tuple[str, ...]: ...
-
-
-class StreamLimits(Protocol):
-    """How an event stream shares the server's threads, and learns of a shutdown."""
-
-    def is_stopping(self) -> bool: ...
-
-    def acquire_stream(self, environ: dict[str, Any]) -> bool:
-        """Take a place for one stream; False if there is none."""
-
-    def release_stream(self) -> None: ...
 
 
 class Context(Protocol):

@@ -15,6 +15,7 @@ from rakuda.request.accessors import SafeRequest, quote_path
 from rakuda.request.context import Context, RouteInfo, Session
 from rakuda.request.log import RequestLog
 from rakuda.responses.base import Response
+from rakuda.responses.deferred import StreamLimits
 from rakuda.responses.simple import html
 
 T = TypeVar("T")
@@ -58,6 +59,12 @@ class Request(SafeRequest):
         if self._context is None:
             raise RuntimeError("This request was not made by a rakuda app.")
         return self._context
+
+    def _is_personal(self) -> bool:
+        return self._identity is not None
+
+    def _stream_limits(self) -> StreamLimits:
+        return self._in_app().streams
 
     @property
     def route(self) -> RouteInfo | None:

@@ -8,41 +8,17 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from rakuda._webob import BaseResponse, ResponseHeaders
-from rakuda.responses.headers import BODILESS, safe_headers, safe_status, without_body_headers
-
-if TYPE_CHECKING:
-    from rakuda.request import Request
+from rakuda._webob import BaseResponse, QuickResponse
+from rakuda.responses.headers import BODILESS, bodiless_headers, safe_headers, safe_status
 
 _new = object.__new__
 _NOT_IN_URL = re.compile(r"[^!#-;=?-\[\]_a-z~]+")
 
 
-class _Headers(ResponseHeaders):
-    """WebOb's view of a header list, with a quicker way to set one."""
-
-    _items: list[tuple[str, str]]
-
-    def __setitem__(self, key: str, value: str) -> None:
-        items = self._items
-        size = len(key)
-        for name, _ in items:
-            if len(name) == size and name.lower() == key.lower():
-                items[:] = [item for item in items if item[0].lower() != key.lower()]
-                break
-        items.append((key, value))
-
-
-class Response(BaseResponse):
+class Response(QuickResponse):
     """WebOb's Response, with plain text as its default type and a Location that stays relative."""
 
     default_content_type = "text/plain"
-    conditional_response = False
-
-    _status: str
-    _headerlist: list[tuple[str, str]]
-    _app_iter: Iterable[bytes]
-    _headers: ResponseHeaders | None = None
 
     if not TYPE_CHECKING:  # the inherited signatures stand
 
@@ -50,14 +26,6 @@ class Response(BaseResponse):
             if isinstance(body, str) and "charset=" not in (options.get("content_type") or ""):
                 options.setdefault("charset", "UTF-8")  # else WebOb refuses text for JSON
             super().__init__(body, *args, **options)
-
-        @BaseResponse.headers.getter
-        def headers(self):
-            view = self._headers
-            if view is None:
-                view = self._headers = _new(_Headers)
-                view._items = self._headerlist
-            return view
 
         @BaseResponse.location.setter
         def location(self, url):
@@ -69,14 +37,6 @@ class Response(BaseResponse):
             close_body(body)
             return []
         return body
-
-
-class DeferredResponse(Response):
-    """A response whose final form depends on the request, such as a file or an event stream."""
-
-    def _resolve(self, request: Request) -> Response:
-        """The plain Response for `request`. It may raise an HTTP error."""
-        raise NotImplementedError
 
 
 class PassiveBody:
@@ -167,6 +127,6 @@ def send(
         status = safe_status(status)
         if status[:3] in BODILESS:
             close_body(body)
-            headers, body = without_body_headers(headers), []
+            headers, body = bodiless_headers(status, headers), []
     start_response(status, headers)
     return body.for_server(environ) if isinstance(body, PassiveBody) else body

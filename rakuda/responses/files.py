@@ -10,12 +10,13 @@ import stat
 import time
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING
 from wsgiref.handlers import format_date_time
 from wsgiref.types import WSGIEnvironment
 
+from rakuda._webob import set_parts
 from rakuda.errors import Headers, NotFound, exempt, status_line, with_defaults
-from rakuda.responses.base import DeferredResponse, PassiveBody, Response, build
+from rakuda.responses.base import PassiveBody, Response, build
+from rakuda.responses.deferred import AnsweredRequest, DeferredResponse
 from rakuda.responses.filenames import attachment, media_type_of
 from rakuda.responses.folders import find_file
 from rakuda.responses.ranges import (
@@ -26,9 +27,6 @@ from rakuda.responses.ranges import (
     requested_ranges,
 )
 from rakuda.responses.simple import with_charset
-
-if TYPE_CHECKING:
-    from rakuda.request import Request
 
 _BLOCK = 64 * 1024
 _COARSEST_CLOCK = 2  # seconds, in a file system's times
@@ -96,9 +94,9 @@ class _FileResponse(DeferredResponse):
         headers: list[tuple[str, str]],
     ) -> None:
         self._path, self._directory, self._caching = path, directory, caching
-        self._status, self._headerlist, self._app_iter = status, headers, []
+        set_parts(self, status, headers, [])
 
-    def _resolve(self, request: Request) -> Response:
+    def _resolve(self, request: AnsweredRequest) -> Response:
         source, facts = self._open()
         try:
             return self._answer(request, source, facts)
@@ -125,11 +123,13 @@ class _FileResponse(DeferredResponse):
             raise exempt(NotFound())
         return io.FileIO(descriptor), facts
 
-    def _answer(self, request: Request, source: io.FileIO, facts: os.stat_result) -> Response:
-        environ, size, status = request.environ, facts.st_size, self._status
+    def _answer(
+        self, request: AnsweredRequest, source: io.FileIO, facts: os.stat_result
+    ) -> Response:
+        environ, size, status = request.environ, facts.st_size, self.status
         method = environ["REQUEST_METHOD"]
-        headers = {name.lower(): value for name, value in self._headerlist}
-        fields = [field for field in self._headerlist if field[0].lower() != "content-length"]
+        headers = {name.lower(): value for name, value in self.headerlist}
+        fields = [field for field in self.headerlist if field[0].lower() != "content-length"]
 
         def default(name: str, value: str) -> str:
             if (own := headers.get(name.lower())) is not None:
@@ -138,7 +138,7 @@ class _FileResponse(DeferredResponse):
             return value
 
         # A shared cache must not hand one user's file to the next.
-        privacy = "" if request._identity is None else "private, "
+        privacy = "private, " if request._is_personal() else ""
         default("Cache-Control", privacy + self._caching)
         default("X-Content-Type-Options", "nosniff")
         pieces: Sequence[bytes | range] = [range(size)]

@@ -7,7 +7,7 @@ from wsgiref.util import is_hop_by_hop
 
 logger = logging.getLogger("rakuda")
 
-BODILESS = frozenset(("204", "304"))
+BODILESS = frozenset(("204", "205", "304"))  # RFC 9110, sections 15.3.5, 15.3.6 and 15.4.5
 TOKEN = re.compile(r"[!#$%&'*+\-.^_`|~0-9A-Za-z]+")
 
 _UNSAFE = re.compile(r"[^\x20-\x7e\x80-\xff]+")
@@ -36,6 +36,14 @@ def safe_status(status: str) -> str:
 
 def without_body_headers(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
     return [item for item in headers if item[0].lower() not in ("content-type", "content-length")]
+
+
+def bodiless_headers(status: str, headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The headers for a status in BODILESS."""
+    kept = without_body_headers(headers)
+    if status.startswith("205"):  # clients read a body after it, unless told that it is empty
+        kept += [("Content-Type", "text/plain; charset=utf-8"), ("Content-Length", "0")]
+    return kept
 
 
 def _is_allowed(name: str) -> bool:

@@ -9,15 +9,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
+from typing import Any, Generic, TypeVar, overload
 
+from rakuda._webob import set_parts
 from rakuda.errors import Headers, ServiceUnavailable, exempt, with_defaults
-from rakuda.responses.base import DeferredResponse, Response, build
+from rakuda.responses.base import Response, build
+from rakuda.responses.deferred import AnsweredRequest, DeferredResponse
 from rakuda.responses.encoding import encode_json
 from rakuda.responses.producer import Producer, ThreadedProducer, count_abandoned
-
-if TYPE_CHECKING:
-    from rakuda.request import Request
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -94,8 +93,7 @@ def sse(
     if retry is not None and not 0 <= retry < math.inf:
         raise ValueError(f"retry must be seconds, 0 or more, not {retry!r}.")
     response: EventStream[Any] = object.__new__(EventStream)
-    response._status, response._app_iter = "200 OK", []
-    response._headerlist = with_defaults(_HEADERS, headers)
+    set_parts(response, "200 OK", with_defaults(_HEADERS, headers), [])
     response._events, response._heartbeat = events, heartbeat
     response._retry, response._on_close = retry, on_close
     return response
@@ -113,20 +111,17 @@ class EventStream(DeferredResponse, Generic[T_co]):
     def __init__(self, *args: object, **options: object) -> None:
         raise TypeError("EventStream is only a return type. Fix: return responses.sse(events).")
 
-    def _use_encoder(self, encode: Callable[[Any], bytes]) -> None:
-        self._encode = encode
-
-    def _resolve(self, request: Request) -> Response:
+    def _resolve(self, request: AnsweredRequest) -> Response:
         body = _EventBody(self, request)
-        headers = [field for field in self._headerlist if field[0].lower() != "content-length"]
+        headers = [field for field in self.headerlist if field[0].lower() != "content-length"]
         try:
-            if request.method != "HEAD":
+            if request.environ["REQUEST_METHOD"] != "HEAD":
                 body.take_place()
         except BaseException:
             body.close()
             raise
         request._on_end(body.close)  # a middleware may drop the response, and its place with it
-        return build(self._status, headers, body)
+        return build(self.status, headers, body)
 
     def _frame(self, item: object) -> bytes:
         if item is None:
@@ -151,9 +146,9 @@ def _text(name: str) -> str:
 
 
 class _EventBody:
-    def __init__(self, stream: EventStream[object], request: Request) -> None:
+    def __init__(self, stream: EventStream[object], request: AnsweredRequest) -> None:
         self._stream, self._request = stream, request
-        self._limits = request._in_app().streams
+        self._limits = request._stream_limits()
         self._has_place = self._is_closed = False
         self._producer = (
             Producer(stream._events, stream._frame)

@@ -6,7 +6,7 @@ import threading
 import typing
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, get_origin
+from typing import Any, Never, NoReturn, get_origin
 
 import msgspec
 
@@ -64,10 +64,10 @@ class Failures:
             answer = problem_response(InternalServerError())
         else:
             if not isinstance(shown, HTTPError) and (
-                answer._status >= "500" or not self._expects(type(shown))
+                answer.status >= "500" or not self._expects(type(shown))
             ):
                 log_failure(request, "%s %s failed.", error)
-        if self._challenge and answer._status.startswith("401"):
+        if self._challenge and answer.status.startswith("401"):
             answer.headers.setdefault("WWW-Authenticate", self._challenge)
         request._response = answer
         return answer
@@ -101,7 +101,7 @@ class Failures:
             result = handler(request, error)
             if isinstance(result, BaseResponse):
                 response = adopt(request, result)
-                _add_missing(response._headerlist, headers)
+                _add_missing(response.headerlist, headers)
                 return response
         except HTTPError as raised:
             result = raised
@@ -138,10 +138,9 @@ def model_encoder(handler: Callable[..., Any]) -> Callable[[Any], bytes] | None:
     models = [
         core
         for core in cores
-        if core not in (EMPTY, Any, object, type(None))
+        if core not in (EMPTY, Any, object, type(None), NoReturn, Never)
         and not is_subclass(get_origin(core) or core, BaseResponse)
         and not is_subclass(core, BaseException)
-        and getattr(core, "_name", "") not in ("NoReturn", "Never")
     ]
     if str in models or bytes in models:
         raise Mistake(

@@ -5,11 +5,12 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from time import perf_counter
 from typing import TypeAlias
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from rakuda._webob import BaseResponse
+from rakuda._webob import BaseResponse, swap_body
 from rakuda.errors import HTTPError
 from rakuda.events import RequestCompleted, RequestFailed, RequestReceived
 from rakuda.problems import name_of
@@ -108,9 +109,9 @@ def _end_and_send(
             else:
                 request._after_stream(finish)
 
-        response._app_iter = ClosingBody(response._app_iter, on_close)
+        swap_body(response, ClosingBody(response.app_iter, on_close))
     else:
-        failure = _release(request, request.exception, response._app_iter)
+        failure = _release(request, request.exception, response.app_iter)
         if failure is not None:
             return _end_and_send(
                 request, _replace(request, response, failure, context), context, start_response
@@ -119,7 +120,7 @@ def _end_and_send(
     try:
         return send(response, request.environ, start_response)
     except BaseException:
-        close_body(response._app_iter)
+        close_body(response.app_iter)
         raise
 
 
@@ -127,13 +128,13 @@ def _replace(
     request: Request, response: Response, failure: BaseException, context: Context
 ) -> Response:
     """The answer when a middleware's service fails to close, after all middleware has run."""
-    close_body(response._app_iter)
+    close_body(response.app_iter)
     answer = context.failures.render(request, failure)
-    _release_and_log(request, None, answer._app_iter)  # what an error handler opened
-    present = {name.lower() for name, _ in answer._headerlist}
-    answer._headerlist.extend(
+    _release_and_log(request, None, answer.app_iter)  # what an error handler opened
+    present = {name.lower() for name, _ in answer.headerlist}
+    answer.headerlist.extend(
         (name, value)
-        for name, value in response._headerlist
+        for name, value in response.headerlist
         if _GENERAL_HEADER.fullmatch(name) and name.lower() not in present
     )
     return answer
@@ -142,9 +143,7 @@ def _replace(
 def _release(request: Request, error: BaseException | None, keep: object) -> BaseException | None:
     """Close all that the request holds, but for the body `keep`. Gives a clean-up's failure."""
     bodies, request._bodies = request._bodies, ()
-    _close_all(
-        request, [body.close for body in bodies if body is not keep and hasattr(body, "close")]
-    )
+    _close_all(request, [partial(close_body, body) for body in bodies if body is not keep])
     failure = unwind(request, 0, error)
     closers, request._closers = request._closers, None
     _close_all(request, closers or ())

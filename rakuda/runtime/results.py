@@ -8,17 +8,19 @@ from typing import Any, get_args, get_origin
 from rakuda._webob import BaseResponse, HTTPException
 from rakuda.binding.output.encoders import BadOutput, Output, json_encoder
 from rakuda.errors import HTTPError, status_line
+from rakuda.introspect.annotations import is_subclass, take_apart
 from rakuda.request import Request
 from rakuda.responses.base import (
     ClosingBody,
-    DeferredResponse,
     PassiveBody,
     Response,
     build,
     close_body,
 )
+from rakuda.responses.deferred import DeferredResponse
 from rakuda.responses.headers import BODILESS
 from rakuda.responses.simple import TEXT
+from rakuda.responses.sse import EventStream
 from rakuda.responses.wsgi import call_wsgi
 
 
@@ -40,8 +42,9 @@ def reply_provider(status: int | None) -> Callable[[Request], Response]:
 def stream_encoder(output: Output) -> Callable[[Any], bytes] | None:
     """The encoder of a declared stream's items, as for EventStream[Model]. Raises Mistake."""
     for member in output.response_types:
-        if hasattr(get_origin(member), "_use_encoder"):
-            return json_encoder(get_args(member)[0])
+        core = take_apart(member).core
+        if is_subclass(get_origin(core), EventStream):
+            return json_encoder(get_args(core)[0])
     return None
 
 
@@ -60,8 +63,8 @@ def head_and_body(
 
 def to_response(request: Request, value: Any, output: Output, status: str | None) -> Response:
     reply, request._reply = request._reply, None
-    if reply is not None and value is not reply and reply._app_iter != [b""]:
-        close_body(reply._app_iter)
+    if reply is not None and value is not reply and reply.app_iter != [b""]:
+        close_body(reply.app_iter)
         raise BadOutput(
             "The view gave its Response parameter a body, and did not return it. "
             "Fix: return that response, or return the content itself."
@@ -69,17 +72,17 @@ def to_response(request: Request, value: Any, output: Output, status: str | None
     if isinstance(value, BaseResponse):
         response = adopt(request, value)
         if value is reply:
-            response._status = str(response._status)
-            if response._status[:3] not in BODILESS:
+            response.status = str(response.status)
+            if response.status[:3] not in BODILESS:
                 response.headers.setdefault("Content-Type", TEXT)
         elif reply is not None:
-            _merge(response._headerlist, reply._headerlist)
+            _merge(response.headerlist, reply.headerlist)
         return response
-    if reply is not None and type(reply._status) is not _DefaultStatus:
-        status = reply._status
+    if reply is not None and type(reply.status) is not _DefaultStatus:
+        status = reply.status
     status, headers, body = head_and_body(value, output, status)
     if reply is not None:
-        own = [item for item in reply._headerlist if item[0].lower() != "content-length"]
+        own = [item for item in reply.headerlist if item[0].lower() != "content-length"]
         _merge(own, headers, keep_length=True)
         headers = own
     request._response = response = build(status, headers, body)

@@ -17,7 +17,9 @@ from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import name_of
 from rakuda.request import Request
 from rakuda.responses.base import Response, build, close_body, is_stream
+from rakuda.responses.headers import BODILESS
 from rakuda.responses.simple import JSON
+from rakuda.responses.sse import EventStream
 from rakuda.runtime.context import Context, Shared
 from rakuda.runtime.events import (
     INPUT_EVENTS,
@@ -50,7 +52,7 @@ class RouteRunner:
         "_invoke",
         "_json_status",
         "_output",
-        "_status",
+        "_route_status",
         "context",
         "endpoint",
         "route",
@@ -63,12 +65,12 @@ class RouteRunner:
         self._invoke: Invoke = mount_invoke(route) if plan is None else self._view_invoke(plan)
         self._output: Output = _ANY_OUTPUT if plan is None else plan.output
         self._encode_items = stream_encoder(self._output)
-        self._status = None if route.status is None else status_line(route.status)
-        self._json_status = self._status or "200 OK"
+        self._route_status = None if route.status is None else status_line(route.status)
+        self._json_status = self._route_status or "200 OK"
         self._guard = None
         if route.requirements:
             self._guard = make_guard(route.requirements, route.identities, shared.bus)
-        is_plain = route.status not in (204, 304) and not (
+        is_plain = str(route.status) not in BODILESS and not (
             plan and any(each.kind == "response" for each in plan.injected)
         )
         self._encoders = self._output.encoders if is_plain else _NO_ENCODERS
@@ -132,7 +134,7 @@ class RouteRunner:
         if isinstance(value, BaseResponse):
             return self._detour(self._send_returned, value)(environ, start_response, segments)
         try:
-            status, headers, body = head_and_body(value, self._output, self._status)
+            status, headers, body = head_and_body(value, self._output, self._route_status)
         except BaseException as error:
             return self._detour(self._fail, error)(environ, start_response, segments)
         start_response(status, headers)
@@ -178,14 +180,14 @@ class RouteRunner:
         if request._open_services and (encode is not None or not is_stream(response)):
             failure = unwind(request, mark, None)
             if failure is not None:
-                close_body(response._app_iter)
+                close_body(response.app_iter)
                 return self._fail(request, failure)
         return response
 
     def _to_response(self, request: Request, value: Any) -> Response:
-        if self._encode_items is not None and hasattr(value, "_use_encoder"):
-            value._use_encoder(self._encode_items)
-        return to_response(request, value, self._output, self._status)
+        if self._encode_items is not None and isinstance(value, EventStream):
+            value._encode = self._encode_items
+        return to_response(request, value, self._output, self._route_status)
 
     def _fail(self, request: Request, error: BaseException) -> Response:
         route, shared = self.route, self.context.shared

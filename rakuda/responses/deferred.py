@@ -1,0 +1,43 @@
+"""Responses that are finished once the request is known, and what they may ask of it."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from rakuda.responses.base import Response
+
+
+class StreamLimits(Protocol):
+    """How an event stream shares the server's threads, and learns of a shutdown."""
+
+    def is_stopping(self) -> bool: ...
+
+    def acquire_stream(self, environ: dict[str, Any]) -> bool:
+        """Take a place for one stream; False if there is none."""
+
+    def release_stream(self) -> None: ...
+
+
+class AnsweredRequest(Protocol):
+    """The Request, as this package sees it from the layer below."""
+
+    environ: dict[str, Any]
+    _after_stream: Callable[[Callable[[], object]], object] | None
+
+    @property
+    def log(self) -> logging.LoggerAdapter[logging.Logger]: ...
+
+    def _is_personal(self) -> bool:
+        """Whether anything has asked who is calling."""
+
+    def _stream_limits(self) -> StreamLimits: ...
+
+    def _on_end(self, close: Callable[[], object]) -> None: ...
+
+
+class DeferredResponse(Response):
+    """A response whose final form depends on the request, such as a file or an event stream."""
+
+    def _resolve(self, request: AnsweredRequest) -> Response:
+        """The plain Response for `request`. It may raise an HTTP error."""
+        raise NotImplementedError
