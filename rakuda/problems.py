@@ -12,6 +12,7 @@ import traceback
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from types import CodeType, FrameType, ModuleType
 from typing import Any
 
@@ -132,7 +133,7 @@ def module_name(namespace: dict[str, Any]) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """One finding: what is wrong, where it is written, and how to mend it."""
+    """Something that stops the commit: what is wrong, where it is written, and how to mend it."""
 
     message: str
     locations: tuple[Location, ...]
@@ -175,11 +176,20 @@ class ConfigurationError(Exception):
         return "\n\n".join(parts)
 
 
+class MistakeKind(Enum):
+    """Marks the few mistakes that later code treats apart, so that none goes by a message."""
+
+    NO_ANNOTATION = auto()
+    UNSUPPORTED_TYPE = auto()
+    VARIADIC = auto()
+
+
 class Mistake(Exception):
     """A problem without its place: a check states it, and the commit adds the location."""
 
-    def __init__(self, message: str, fix: str) -> None:
+    def __init__(self, message: str, fix: str, kind: MistakeKind | None = None) -> None:
         super().__init__(message, fix)
+        self.kind = kind
         self.message = message
         self.fix = fix
 

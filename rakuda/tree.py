@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 from wsgiref.types import WSGIEnvironment
@@ -12,7 +12,7 @@ from rakuda.auth import Identity, Scheme
 from rakuda.binding.plan import Argument, Injected, Plan
 from rakuda.errors import HTTPError
 from rakuda.events import Event
-from rakuda.problems import Location
+from rakuda.problems import Location, Mistake
 from rakuda.request import Middleware, Request
 from rakuda.routing.patterns import Path
 from rakuda.routing.trie import Trie
@@ -74,6 +74,28 @@ class Scan:
     unused_ignores: tuple[tuple[str, str | None], ...]  # each with the name it may be a typo of
 
 
+class BuiltInMiddleware:
+    """What the commit and OpenAPI ask of rakuda's own middleware. Any other is only called."""
+
+    def _check(self) -> Iterable[Mistake]:
+        """What is wrong with its options."""
+        return ()
+
+    def _check_chain(
+        self, outer: Sequence[Middleware], inner: Sequence[Middleware]
+    ) -> Iterable[Mistake]:
+        """What is wrong with its place among the others."""
+        return ()
+
+    def _refusals(self, method: str) -> tuple[type[HTTPError], ...]:
+        """The errors with which it can refuse a request."""
+        return ()
+
+    def _form_fields(self) -> tuple[str, ...]:
+        """The fields that it reads, which no view's model need know of."""
+        return ()
+
+
 class Templates(Protocol):
     def render(self, request: Request, name: str, values: Mapping[str, object]) -> str: ...
 
@@ -108,6 +130,7 @@ class Route:
     operation_id: str | None
     deprecated: bool
     hidden: bool
+    inherited: Mapping[str, Any]  # each inheritable option that it or one of its groups was given
 
     @property
     def path(self) -> str:

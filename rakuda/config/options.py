@@ -1,20 +1,24 @@
-"""The options of each declaration: their types for the type checker, and their checks."""
+"""The options of the declarations: one row for each, and their types for the type checker.
+
+A new option needs a row in `OPTIONS`, and its name in the TypedDict of the calls that take it.
+"""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
 from typing import Any, TypedDict
 
+from rakuda.config import option_checks as check
 from rakuda.config.actions import Action
-from rakuda.config.commit.findings import Findings
-from rakuda.errors import HTTPError, definition_mistake
+from rakuda.config.commit.problems import Problems
+from rakuda.errors import HTTPError
 from rakuda.openapi import OpenAPIOptions
-from rakuda.problems import Mistake, closest, shown
+from rakuda.problems import Mistake, closest
 from rakuda.request import Middleware
-from rakuda.routing.patterns import check_method
-from rakuda.runtime.errors import detail_encoders
 from rakuda.static import StaticOptions
+from rakuda.templates.folders import TemplateOptions
 
 # Not Sequence[str], which a bare string would satisfy.
 Words = list[str] | tuple[str, ...] | set[str] | frozenset[str]
@@ -89,27 +93,117 @@ def names(*kinds: Any) -> frozenset[str]:
     return frozenset(name for kind in kinds for name in kind.__optional_keys__)
 
 
-def check_options(
-    action: Action, known: Collection[str], call: str, findings: Findings
-) -> dict[str, Any]:
+class On(Enum):
+    """The calls that take options, each with what a message calls it."""
+
+    ROOT = "Configurator()"
+    GROUP = "group()"
+    ROUTE = "A route"
+    VERB = "A shortcut such as get()"
+    MOUNT = "mount()"
+    STATIC = "add_static()"
+    OPENAPI = "add_openapi()"
+    TEMPLATES = "add_templates()"
+    USE = "use()"
+    SERVICE = "A service"
+    ERROR_HANDLER = "An error handler"
+    AUTHENTICATOR = "set_authenticator()"
+
+    def options(self) -> set[str]:
+        """The names of all the options that it takes."""
+        rows = {name for name, option in OPTIONS.items() if self in option.calls}
+        return rows.union(_PASSED_ON.get(self, ()))
+
+
+def nearest(outer: Any, own: Any) -> Any:
+    return own
+
+
+def adding_up(outer: tuple[Any, ...], own: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(outer + own))
+
+
+@dataclass(frozen=True, slots=True)
+class Option:
+    check: Callable[[str, Any], Any]  # given the name and the value, which is never None
+    calls: tuple[On, ...]
+    # Joins a group's value with one further in. The result is in `Route.inherited`.
+    inherit: Callable[[Any, Any], Any] | None = None
+
+
+_GROUPS = (On.ROOT, On.GROUP)
+_VIEWS = (On.ROUTE, On.VERB)
+_SHARED = (*_GROUPS, *_VIEWS)
+_GUARDED = (*_SHARED, On.MOUNT, On.STATIC, On.OPENAPI)
+_NAMED = (On.GROUP, *_VIEWS, On.MOUNT, On.STATIC)
+
+OPTIONS: dict[str, Option] = {
+    "allow_overlap": Option(check.flag, _SHARED, nearest),
+    "deprecated": Option(check.flag, _SHARED, nearest),
+    "errors": Option(check.errors, _SHARED, adding_up),
+    "hidden": Option(check.flag, _SHARED, nearest),
+    "max_body": Option(check.count, (*_SHARED, On.MOUNT), nearest),
+    "tags": Option(check.words, _SHARED, adding_up),
+    "validate_output": Option(check.flag, _SHARED, nearest),
+    # These reach inwards too, but as a chain and as requirements that keep each level apart.
+    "auth": Option(check.flag, _GUARDED),
+    "middleware": Option(check.items, _GUARDED),
+    "roles": Option(check.roles, _GUARDED),
+    "scopes": Option(check.words, _GUARDED),
+    # These hold only where they are given.
+    "after": Option(check.one_or_more, (On.USE,)),
+    "before": Option(check.one_or_more, (On.USE,)),
+    "description": Option(check.text, (*_VIEWS, On.OPENAPI)),
+    "group": Option(check.later, (*_VIEWS, On.USE, On.ERROR_HANDLER)),
+    "lifetime": Option(check.lifetime, (On.SERVICE,)),
+    "logger": Option(check.logger, (On.ROOT,)),
+    "max_streams": Option(check.count, (On.ROOT,)),
+    "method": Option(check.methods, (On.ROUTE,)),
+    "name": Option(check.text, _NAMED),
+    "operation_id": Option(check.text, _VIEWS),
+    "override": Option(check.flag, (*_NAMED, On.SERVICE, On.ERROR_HANDLER, On.AUTHENTICATOR)),
+    "status": Option(check.status, _VIEWS),
+    "strict_errors": Option(check.flag, (On.ROOT,)),
+    "summary": Option(check.text, _VIEWS),
+}
+
+# What a folder or a document takes for itself, and checks.
+_PASSED_ON = {
+    On.STATIC: StaticOptions.__optional_keys__,
+    On.OPENAPI: OpenAPIOptions.__optional_keys__,
+    On.TEMPLATES: TemplateOptions.__optional_keys__,
+}
+_TAKING_NONE = ("docs_path", "index")
+
+
+def sound_options(action: Action, call: On, problems: Problems, label: str = "") -> dict[str, Any]:
     """The options that are sound, with lists as tuples. The others become problems."""
     sound = {}
     for name, value in action.options.items():
+        option = OPTIONS.get(name)
         try:
-            if name not in known:
-                raise _unknown(name, known, call)
-            if name not in _CHECKS:  # its taker checks it, and may give None a meaning
-                if value is not None or name in _TAKING_NONE:
-                    sound[name] = value
-            elif value is not None:
-                sound[name] = _CHECKS[name](name, value)
+            if option is not None and call in option.calls:
+                if value is not None:
+                    sound[name] = option.check(name, value)
+            elif name not in _PASSED_ON.get(call, ()):
+                raise _unknown(name, call, label or call.value)
+            elif value is not None or name in _TAKING_NONE:
+                sound[name] = value
         except Mistake as mistake:
-            findings.add(mistake, action.location)
-            findings.doubt(action, _meant(name, known) or name)
+            problems.add(mistake, action.location)
+            problems.doubt(action, _meant(name, call.options()) or name)
     return sound
 
 
-_TAKING_NONE = ("docs_path", "index")
+def inherit(outer: Mapping[str, Any], own: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The inheritable options of a group or route: its groups' joined with its own."""
+    joined = {
+        name: join(outer[name], value) if name in outer else value
+        for name, value in own.items()
+        if name in OPTIONS and (join := OPTIONS[name].inherit)
+    }
+    return {**outer, **joined} if joined else outer
+
 
 # What Flask, FastAPI and Pyramid call our options, and those of theirs that we do otherwise.
 _RENAMED = {
@@ -137,10 +231,11 @@ def _meant(name: str, known: Collection[str]) -> str | None:
     return _RENAMED[name] if _RENAMED.get(name) in known else closest(name, known)
 
 
-def _unknown(name: str, known: Collection[str], call: str) -> Mistake:
-    if name in RouteOptions.__optional_keys__ and call in ("group()", "Configurator()"):
+def _unknown(name: str, call: On, label: str) -> Mistake:
+    known = call.options()
+    if call in _GROUPS and name in On.ROUTE.options():
         fix = "remove it." if name in ("name", "override") else "pass it to each route."
-    elif name in ("method", "methods") and "status" in known and "method" not in known:
+    elif name in ("method", "methods") and call is On.VERB:
         fix = "remove it, or use add_route()."
     elif name in _ELSEWHERE:
         fix = _ELSEWHERE[name]
@@ -148,107 +243,11 @@ def _unknown(name: str, known: Collection[str], call: str) -> Mistake:
         fix = f'did you mean "{meant}"?'
     else:
         fix = f"remove it. The options are {', '.join(sorted(known))}."
-    return Mistake(f'{call} has no option "{name}".', fix)
+    return Mistake(f'{label} has no option "{name}".', fix)
 
 
-def _wrong(name: str, value: object, wanted: str) -> Mistake:
-    return Mistake(f"{name}={shown(value)} is not valid.", f"pass {wanted}.")
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise _wrong(name, value, "True or False")
-    return value
-
-
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise _wrong(name, value, "a string that is not empty")
-    return value
-
-
-def _count(name: str, value: Any) -> int:
-    if type(value) is not int or value < 0:
-        raise _wrong(name, value, "a whole number that is not negative")
-    return value
-
-
-def _status(name: str, value: Any) -> int:
-    if not isinstance(value, int) or not 200 <= value <= 599:
-        raise _wrong(name, value, "a number from 200 to 599")
-    return int(value)
-
-
-def _list(name: str, value: Any) -> tuple[Any, ...]:
-    if not isinstance(value, list | tuple):
-        is_item = isinstance(value, str) or callable(value)
-        raise _wrong(name, value, f"a list, as in {name}=[{shown(value)}]" if is_item else "a list")
-    return tuple(value)
-
-
-def _words(name: str, value: Any) -> tuple[str, ...]:
-    is_set = isinstance(value, set | frozenset)
-    words = tuple(value) if is_set else _list(name, value)
-    if not all(isinstance(word, str) and word.strip() for word in words):
-        raise _wrong(name, value, "a list of strings that are not empty")
-    return tuple(sorted(words) if is_set else dict.fromkeys(words))
-
-
-def _roles(name: str, value: Any) -> tuple[str, ...]:
-    if roles := _words(name, value):
-        return roles
-    raise Mistake("roles=[] lets nobody in.", "name a role, or pass auth=True for any identity.")
-
-
-def _methods(name: str, value: Any) -> tuple[str, ...]:
-    if methods := _words(name, [value] if isinstance(value, str) else value):
-        return tuple(map(check_method, methods))
-    raise _wrong(name, value, "at least one method")
-
-
-def _errors(name: str, value: Any) -> tuple[type[HTTPError], ...]:
-    classes = _list(name, value)
-    for cls in classes:
-        if not (isinstance(cls, type) and issubclass(cls, HTTPError)):
-            raise Mistake(
-                f"{shown(cls)} in errors= is no subclass of HTTPError.",
-                "list classes from rakuda.errors, or your own subclasses of them.",
-            )
-        if mistake := definition_mistake(cls):
-            raise mistake
-    for each in classes:
-        detail_encoders(each)
-    return classes
-
-
-def _one_or_more(name: str, value: Any) -> tuple[Any, ...]:
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
-
-
-def _logger(name: str, value: Any) -> logging.Logger:
-    if not isinstance(value, logging.Logger):
-        raise _wrong(name, value, "a logging.Logger, or nothing")
-    return value
-
-
-def _lifetime(name: str, value: Any) -> str:
-    if not isinstance(value, str) or value not in ("request", "app"):
-        raise _wrong(name, value, '"request" or "app"')
-    return str(value)
-
-
-_FLAGS = "allow_overlap auth deprecated hidden override strict_errors validate_output"
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(_FLAGS.split(), _flag),
-    **dict.fromkeys(("description", "name", "operation_id", "summary"), _text),
-    **dict.fromkeys(("max_body", "max_streams"), _count),
-    **dict.fromkeys(("scopes", "tags"), _words),
-    **dict.fromkeys(("after", "before"), _one_or_more),
-    "errors": _errors,
-    "lifetime": _lifetime,
-    "logger": _logger,
-    "method": _methods,
-    "middleware": _list,
-    "roles": _roles,
-    "status": _status,
-}
+def check_options(action: Action, _: object, label: str, problems: Problems) -> dict[str, Any]:
+    """The earlier spelling of `sound_options`."""
+    return sound_options(
+        action, next((on for on in On if on.value == label), On.VERB), problems, label
+    )

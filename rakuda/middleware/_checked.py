@@ -10,9 +10,10 @@ from typing import Any, ClassVar, NoReturn
 from rakuda.middleware._options import Options
 from rakuda.problems import ConfigurationError, Location, Mistake, did_you_mean
 from rakuda.request import Handler, Middleware, Request
+from rakuda.tree import BuiltInMiddleware
 
 
-class Checked:
+class Checked(BuiltInMiddleware):
     """A subclass's `__init__` notes bad values in `self._options`. Bad names are noted for it."""
 
     _options: Options

@@ -31,7 +31,7 @@ def add_vary(headers: HeaderList, field: str) -> None:
 
 def mark_personal(response: Response, cookie: tuple[str, str] | None) -> None:
     """Set any cookie, and keep shared caches from giving it or the page to another visitor."""
-    headers = response._headerlist
+    headers = response.headerlist
     add_vary(headers, "Cookie")
     lines = [header for header in headers if header[0].lower() == "cache-control"]
     parts = [part.strip() for _, value in lines for part in str(value).split(",") if part.strip()]

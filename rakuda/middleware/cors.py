@@ -91,7 +91,7 @@ class CORS(Checked):
         if origin is not None and is_preflight(environ):
             return self._preflight(request, origin)
         response = call_next(request)
-        headers = response._headerlist
+        headers = response.headerlist
         if not self._takes_any_method and environ["REQUEST_METHOD"] not in self._methods:
             return response
         # Caches must not mix answers up: "*" goes on every one, and otherwise Vary does.

@@ -48,12 +48,6 @@ class CSRF(Checked):
     a request that needs no check, such as a webhook's. For `secret` and `secure`, see Sessions.
     """
 
-    _raises: tuple[type[HTTPError], ...] = (
-        CSRFCrossOrigin,
-        CSRFCookieMissing,
-        CSRFTokenMissing,
-        CSRFTokenInvalid,
-    )
     _if_twice = "and a form holds only one token"
 
     def __init__(
@@ -82,8 +76,13 @@ class CSRF(Checked):
             options.function("exempt", exempt, '"webhook" in request.route.tags')
         self._exempt = exempt
 
-    def _raises_for(self, method: str) -> tuple[type[HTTPError], ...]:
-        return () if method in _SAFE_METHODS else self._raises
+    def _refusals(self, method: str) -> tuple[type[HTTPError], ...]:
+        if method in _SAFE_METHODS:
+            return ()
+        return CSRFCrossOrigin, CSRFCookieMissing, CSRFTokenMissing, CSRFTokenInvalid
+
+    def _form_fields(self) -> tuple[str, ...]:
+        return (self._field,)
 
     def _check_chain(
         self, outer: Sequence[Middleware], inner: Sequence[Middleware]
@@ -180,4 +179,4 @@ class _Visitor:
 
 
 def _is_streamed_page(response: Response) -> bool:
-    return is_stream(response) and "html" in (find(response._headerlist, "content-type") or "")
+    return is_stream(response) and "html" in (find(response.headerlist, "content-type") or "")

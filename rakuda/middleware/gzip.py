@@ -8,12 +8,14 @@ from collections.abc import Hashable, Iterable, Iterator
 from functools import lru_cache
 from wsgiref.types import WSGIEnvironment
 
+from rakuda._webob import swap_body
 from rakuda.middleware._checked import Checked
 from rakuda.middleware._headers import HeaderList, add_vary, find
 from rakuda.middleware._streams import filter_stream
 from rakuda.request import Handler, Request
 from rakuda.responses.base import PassiveBody, Response, close_body, is_stream
 from rakuda.responses.files import FileBody
+from rakuda.responses.headers import BODILESS
 
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
 _LARGEST_FILE = 4 * 1024 * 1024
@@ -52,12 +54,12 @@ class Gzip(Checked):
         _restore_tags(environ, "HTTP_IF_MATCH")
         # If-Range stays as it is: a range of the plain bytes cannot continue compressed ones.
         response = call_next(request)
-        headers = response._headerlist
-        if response._status[:3] == "304":
+        headers = response.headerlist
+        if response.status[:3] == "304":
             add_vary(headers, "Accept-Encoding")
             if (tag := find(headers, "etag")) and _marked(tag) in cached_tags:
                 _mark_tag(headers)
-        elif response._status[:3] == "206":  # it must vary as the whole does
+        elif response.status[:3] == "206":  # it must vary as the whole does
             if _is_compressible(find(headers, "content-type") or ""):
                 add_vary(headers, "Accept-Encoding")
         elif self._suits(response):
@@ -67,14 +69,14 @@ class Gzip(Checked):
         return response
 
     def _suits(self, response: Response) -> bool:
-        body = response._app_iter
+        body = response.app_iter
         if isinstance(body, list | tuple) and sum(map(len, body)) < self._min_size:
             return False  # the commonest case, so it is found without a look at the headers
-        headers = {name.lower(): str(value) for name, value in response._headerlist}
+        headers = {name.lower(): str(value) for name, value in response.headerlist}
         length = headers.get("content-length", "")
         size = int(length) if length.isdecimal() else None
         return not (
-            response._status[:3] in ("204", "205")
+            response.status[:3] in BODILESS
             or not _is_compressible(headers.get("content-type", ""))
             or "content-encoding" in headers
             or "content-range" in headers
@@ -86,7 +88,7 @@ class Gzip(Checked):
         )
 
     def _compress(self, response: Response) -> None:
-        headers, body = response._headerlist, response._app_iter
+        headers, body = response.headerlist, response.app_iter
         added = [("Content-Encoding", "gzip")]
         if is_stream(response):
             filter_stream(response, self._compressed)
@@ -94,7 +96,7 @@ class Gzip(Checked):
             if (packed := self._packed(body)) is None:
                 return
             close_body(body)
-            response._app_iter = [packed]
+            swap_body(response, [packed])
             added.append(("Content-Length", str(len(packed))))
         headers[:] = [header for header in headers if header[0].lower() not in _OUTDATED] + added
         _mark_tag(headers)

@@ -135,7 +135,7 @@ class Metrics(Checked):
         except BaseException:  # such as KeyboardInterrupt
             series.running.dec()
             raise
-        status = response._status[:3]
+        status = response.status[:3]
         if is_stream(response):
             at_stream_end(request, response, lambda _: series.finish(status, started))
         else:

@@ -68,7 +68,6 @@ class RateLimit(Checked):
         else:
             self._client_of = _address
         self._on_failure = options.choice("on_failure", on_failure, tuple(_WHILE_DOWN))
-        self._raises: tuple[type[HTTPError], ...] = (TooManyRequests,)
         self._name = None if name is None else options.token("name", name)
         self._redis: RedisCounter | None = None
         self._next_try: float | None = None  # set while Redis is down
@@ -78,8 +77,10 @@ class RateLimit(Checked):
             self._detail = f"The limit is {' and '.join(map(_describe, items))}."
             if storage != _MEMORY:
                 self._redis = self._open_redis(items, storage)
-                if on_failure == "refuse":
-                    self._raises += (ServiceUnavailable,)
+
+    def _refusals(self, method: str) -> tuple[type[HTTPError], ...]:
+        may_refuse = self._redis is not None and self._on_failure == "refuse"
+        return (TooManyRequests, ServiceUnavailable) if may_refuse else (TooManyRequests,)
 
     def _open_redis(self, items: list[RateLimitItem], url: object) -> RedisCounter | None:
         # No message may quote the URL, which can hold a password.

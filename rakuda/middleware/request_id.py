@@ -32,6 +32,6 @@ class RequestId(Checked):
             id = incoming if incoming and _is_harmless(incoming) else os.urandom(16).hex()
             request.id = id
         response = call_next(request)
-        if find(response._headerlist, self._lower_header) is None:
-            response._headerlist.append((self._header, id))
+        if find(response.headerlist, self._lower_header) is None:
+            response.headerlist.append((self._header, id))
         return response

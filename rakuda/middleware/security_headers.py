@@ -125,7 +125,7 @@ class SecurityHeaders(Checked):
         return response
 
     def _apply(self, response: Response, visit: "_Visit", is_https: bool) -> None:
-        headers = response._headerlist
+        headers = response.headerlist
         present = {name.lower() for name, _ in headers}
         fixed = self._over_https if is_https else self._over_http
         if present.isdisjoint(fixed):
@@ -133,7 +133,7 @@ class SecurityHeaders(Checked):
         else:
             headers += [header for key, header in fixed.items() if key not in present]
         # A 304 updates the cached page's headers, and that page holds its old nonce.
-        if self._csp is None or self._csp_key in present or response._status[:3] == "304":
+        if self._csp is None or self._csp_key in present or response.status[:3] == "304":
             return
         # A stream may yet ask for it.
         if visit.nonce is not None or self._always_has_nonce or is_stream(response):

@@ -55,9 +55,9 @@ class Sessions(Checked):
         if visit.session is not None:
             try:
                 # After a failure, such as that of a database commit, the changes may be untrue.
-                cookie = visit.new_cookie() if response._status < "500" else None
+                cookie = visit.new_cookie() if response.status < "500" else None
             except Exception:
-                close_body(response._app_iter)
+                close_body(response.app_iter)
                 raise
             mark_personal(response, cookie)
         return response

@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 from wsgiref.types import WSGIEnvironment
 
+from rakuda._webob import swap_body
 from rakuda.errors import HTTPError
 from rakuda.middleware._checked import Checked
 from rakuda.middleware._labels import OTHER_METHOD, method_label
@@ -65,9 +66,9 @@ class Tracing(Checked):
             raise
         finally:
             self._context.detach(token)
-        status = int(response._status[:3])
+        status = int(response.status[:3])
         if is_stream(response):
-            response._app_iter = _InContext(response._app_iter, self._context, current)
+            swap_body(response, _InContext(response.app_iter, self._context, current))
             at_stream_end(request, response, partial(self._end, span, request, status))
         else:
             self._end(span, request, status, None)

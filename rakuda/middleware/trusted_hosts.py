@@ -22,8 +22,6 @@ class TrustedHosts(Checked):
     "*.example.com" covers the subdomains at any depth, but not example.com itself.
     """
 
-    _raises: tuple[type[HTTPError], ...] = (UntrustedHost,)
-
     def __init__(self, hosts: Iterable[str]) -> None:
         options = self._options
         names = []
@@ -34,6 +32,9 @@ class TrustedHosts(Checked):
             else:
                 options.refuse(f"{entry!r} is not the name of a host.", _fix(name))
         self._hosts = AllowList(names)
+
+    def _refusals(self, method: str) -> tuple[type[HTTPError], ...]:
+        return (UntrustedHost,)
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
         header = request.environ.get("HTTP_HOST")

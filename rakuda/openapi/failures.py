@@ -24,7 +24,7 @@ _TEXT: Schema = {"type": "string"}
 
 
 @dataclass(frozen=True, slots=True)
-class Failure:
+class ErrorAnswer:
     """One way to answer an error."""
 
     cause: type[HTTPError]  # gives the status; HTTPError itself stands for any
@@ -36,7 +36,7 @@ class Failure:
         return self.model is None and not self.is_opaque
 
 
-def failures_of(classes: Iterable[type[Exception]], handlers: ErrorHandlers) -> list[Failure]:
+def failures_of(classes: Iterable[type[Exception]], handlers: ErrorHandlers) -> list[ErrorAnswer]:
     """The answers to these exceptions and to their subclasses."""
     family = distinct(each for cls in classes for each in _family(cls))
     return distinct(failure for cls in family for failure in _handled(cls, handlers))
@@ -67,7 +67,7 @@ def _family(cls: type[Exception]) -> list[type[Exception]]:
     return [cls, *(each for child in _sorted(cls.__subclasses__()) for each in _family(child))]
 
 
-def _handled(cls: type[Exception], handlers: ErrorHandlers) -> Iterator[Failure]:
+def _handled(cls: type[Exception], handlers: ErrorHandlers) -> Iterator[ErrorAnswer]:
     handler = find_handler(cls, handlers)
     cause = cls if issubclass(cls, HTTPError) else InternalServerError
     reshape = find_handler(HTTPError, handlers)
@@ -78,27 +78,29 @@ def _handled(cls: type[Exception], handlers: ErrorHandlers) -> Iterator[Failure]
             yield failure
 
 
-def _results(handler: Callable[..., Any] | None, cause: type[HTTPError]) -> Iterator[Failure]:
+def _results(handler: Callable[..., Any] | None, cause: type[HTTPError]) -> Iterator[ErrorAnswer]:
     """What the return annotation of `handler` says that it makes of an error."""
     if handler is None:
-        yield Failure(cause)
+        yield ErrorAnswer(cause)
         return
     for member in union_members(read_signature(handler, "error handler").returns):
         core = take_apart(member).core
         if core in (EMPTY, Any, object) or is_subclass(get_origin(core) or core, BaseResponse):
-            yield Failure(cause, is_opaque=True)
+            yield ErrorAnswer(cause, is_opaque=True)
         elif core in (typing.NoReturn, typing.Never):  # it raises another error
-            yield Failure(HTTPError)
+            yield ErrorAnswer(HTTPError)
         elif is_subclass(core, HTTPError):
             if issubclass(cause, core) and cause is not InternalServerError:
-                yield Failure(cause)  # it may pass the error on
-            yield from (Failure(typing.cast(type[HTTPError], each)) for each in _family(core))
+                yield ErrorAnswer(cause)  # it may pass the error on
+            yield from (ErrorAnswer(typing.cast(type[HTTPError], each)) for each in _family(core))
         elif core is not type(None) and not is_subclass(core, BaseException):
-            yield Failure(cause, model=member)
+            yield ErrorAnswer(cause, model=member)
 
 
-def describe_failures(failures: list[Failure], schemas: Schemas) -> Iterator[tuple[str, Schema]]:
-    by_status: dict[str, list[Failure]] = {}
+def describe_failures(
+    failures: list[ErrorAnswer], schemas: Schemas
+) -> Iterator[tuple[str, Schema]]:
+    by_status: dict[str, list[ErrorAnswer]] = {}
     for failure in distinct(failures):
         is_any = failure.cause is HTTPError
         for status in ("4XX", "5XX") if is_any else (str(int(failure.cause.status)),):
@@ -112,7 +114,7 @@ def describe_failures(failures: list[Failure], schemas: Schemas) -> Iterator[tup
         yield "default", {"description": description, "content": ANY_CONTENT}
 
 
-def _description(failures: list[Failure]) -> str:
+def _description(failures: list[ErrorAnswer]) -> str:
     lines = []
     for failure in failures:
         if not _is_stock(cls := failure.cause):
@@ -122,7 +124,7 @@ def _description(failures: list[Failure]) -> str:
     return paragraphs(lines) or ("Any error" if first is HTTPError else first.title)
 
 
-def _content(failures: list[Failure], schemas: Schemas) -> Schema:
+def _content(failures: list[ErrorAnswer], schemas: Schemas) -> Schema:
     content: Schema = {}
     if classes := [each.cause for each in failures if each.is_problem]:
         classes.sort(

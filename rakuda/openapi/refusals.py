@@ -18,13 +18,13 @@ from rakuda.introspect.signatures import read_signature
 from rakuda.openapi.answers import event_streams
 from rakuda.routing.patterns import Kind, Path
 from rakuda.runtime.dispatch import Line, common_line
-from rakuda.tree import ErrorHandlers, Node, Route
+from rakuda.tree import BuiltInMiddleware, ErrorHandlers, Node, Route
 
 
 def refusals(route: Route, plan: Plan, method: str) -> Iterator[type[HTTPError]]:
     for middleware in route.middleware:
-        for_method = getattr(middleware, "_raises_for", None)
-        yield from for_method(method) if for_method else getattr(middleware, "_raises", ())
+        if isinstance(middleware, BuiltInMiddleware):
+            yield from middleware._refusals(method)
     yield errors.BadRequest  # any query or path can be malformed
     if route.requirements:
         yield errors.Unauthorized

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Generator, Mapping
-from contextlib import AbstractContextManager, _GeneratorContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from types import GeneratorType
 from typing import Any, TypeAlias
@@ -20,7 +20,8 @@ from rakuda.tree import Call, Service
 Provider: TypeAlias = Callable[[Any], Any]  # given the request, gives one argument
 CleanUp: TypeAlias = Generator[Any, None, object]
 
-_UNSTARTED = (GeneratorType, _GeneratorContextManager)
+# What a generator function gives, bare and under @contextmanager, whose class has no public name.
+_UNSTARTED = (GeneratorType, type(contextmanager(lambda: (each for each in "x"))()))
 _ABSTRACT_MODULES = ("collections.abc", "contextlib")
 
 

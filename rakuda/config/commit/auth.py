@@ -8,10 +8,10 @@ from typing import Any, get_origin
 
 from rakuda.auth import APIKey, Basic, BasicCredential, Bearer, Identity
 from rakuda.config.actions import AuthenticatorAction
-from rakuda.config.commit.findings import Findings, settle
 from rakuda.config.commit.groups import Group
+from rakuda.config.commit.problems import Problems, settle
 from rakuda.config.commit.services import ServiceGraph
-from rakuda.config.options import check_options
+from rakuda.config.options import On, sound_options
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.problems import Mistake, name_of, shown
@@ -22,21 +22,21 @@ def set_authenticators(
     root: Group,
     declared: dict[Group, list[AuthenticatorAction]],
     services: ServiceGraph,
-    findings: Findings,
+    problems: Problems,
 ) -> None:
     for group in root.downwards():
         if group in declared:
             for each in declared[group]:
-                check_options(each, ("override",), "set_authenticator()", findings)
+                sound_options(each, On.AUTHENTICATOR, problems)
             subject = f"The authenticator of {group.label}"
-            action = settle(declared[group], subject, findings, "set_authenticator")
-            group.authenticator = _authenticator(action, services, findings)
+            action = settle(declared[group], subject, problems, "set_authenticator")
+            group.authenticator = _authenticator(action, services, problems)
         elif group.parent is not None:
             group.authenticator = group.parent.authenticator
 
 
 def _authenticator(
-    action: AuthenticatorAction, services: ServiceGraph, findings: Findings
+    action: AuthenticatorAction, services: ServiceGraph, problems: Problems
 ) -> Authenticator:
     call = services.plan_call(action.function, "authenticator", action.location)
     name, scheme = name_of(action.function), Bearer() if action.scheme is None else action.scheme
@@ -45,13 +45,13 @@ def _authenticator(
             f"The authenticator {name} needs the identity that it is to find.",
             "take neither the identity nor a service that takes it.",
         )
-        findings.add(mistake, action.location)
+        problems.add(mistake, action.location)
     if wrong := _wrong_result(action.function):
         mistake = Mistake(
             f"The authenticator {name} gives {wrong}, which is no Identity.",
             "return an Identity, a subclass of it that carries your user, or None.",
         )
-        findings.add(mistake, action.location)
+        problems.add(mistake, action.location)
     try:
         if not isinstance(scheme, Bearer | Basic | APIKey):
             fix = "pass Bearer(), Basic() or APIKey(...)."
@@ -61,7 +61,7 @@ def _authenticator(
             if injected.kind == "credential":
                 _check_credential(injected.key, scheme, name)
     except Mistake as mistake:
-        findings.add(mistake, action.location)
+        problems.add(mistake, action.location)
         scheme = Bearer()
     return Authenticator(call, scheme, action.location)
 
@@ -97,9 +97,9 @@ def _check_credential(annotation: Any, scheme: object, authenticator: str) -> No
         )
 
 
-def check_guards(root: Node, doubted: set[Route], findings: Findings) -> None:
+def check_guards(root: Node, doubted: set[Route], problems: Problems) -> None:
     """`doubted` are routes whose guards may be incomplete because of another problem."""
-    if not findings.may_be_unread("set_authenticator"):
+    if not problems.may_be_unread("set_authenticator"):
         for line in root.walk():
             for route in line[-1].routes:
                 if route.requirements and route.authenticator is None:
@@ -108,7 +108,7 @@ def check_guards(root: Node, doubted: set[Route], findings: Findings) -> None:
                         f"{route.pattern} needs an identity, but no authenticator applies to it.",
                         "call set_authenticator() on its group, or on one above.",
                     )
-                    findings.add(mistake, guarded.location, key="no authenticator")
+                    problems.add(mistake, guarded.location, key="no authenticator")
     for route, node in routes_outside(root, lambda node: bool(node.requirements)):
         if not (route.requirements or route.public_on_purpose or route in doubted):
             move = f'pass group="{node.name}"' if node.name else "declare it on that group"
@@ -118,7 +118,7 @@ def check_guards(root: Node, doubted: set[Route], findings: Findings) -> None:
                 f"{move} and drop the prefix from its path, or pass auth=False if it is public "
                 "on purpose.",
             )
-            findings.add(mistake, route.location, node.location, key=("slip", route.location))
+            problems.add(mistake, route.location, node.location, key=("slip", route.location))
 
 
 def routes_outside(root: Node, is_relevant: Callable[[Node], bool]) -> Iterator[tuple[Route, Node]]:

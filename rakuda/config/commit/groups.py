@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from rakuda.config.actions import Action, FunctionAction, GroupAction, Placed
-from rakuda.config.commit.findings import Findings, settle
-from rakuda.config.options import GroupOptions, SharedOptions, check_options, names
-from rakuda.errors import HTTPError
+from rakuda.config.commit.problems import Problems, settle
+from rakuda.config.options import On, inherit, sound_options
 from rakuda.problems import Mistake, closest, shown
 from rakuda.request import Middleware
 from rakuda.routing.patterns import Path, parse_prefix
 from rakuda.tree import Authenticator, ErrorHandlers, Requirement, Route
-
-_GROUP_OPTIONS = names(GroupOptions) | {"name"}
-_ROOT_OPTIONS = names(SharedOptions) | {"logger", "max_streams", "strict_errors"}
-_NEAREST_WINS = ("allow_overlap", "deprecated", "hidden", "max_body", "validate_output")
 
 
 @dataclass(slots=True, eq=False)
@@ -35,9 +30,7 @@ class Group:
 
     # These include what it inherits.
     qualifiers: tuple[str, ...] = ()
-    defaults: dict[str, Any] = field(default_factory=dict)
-    errors: tuple[type[HTTPError], ...] = ()
-    tags: tuple[str, ...] = ()
+    inherited: Mapping[str, Any] = field(default_factory=dict)  # the options that it passes on
     requirements: tuple[Requirement, ...] = ()
     middleware: tuple[Middleware, ...] = ()
     error_handlers: ErrorHandlers = ()
@@ -45,6 +38,10 @@ class Group:
 
     own_middleware: tuple[Middleware, ...] = ()
     routes: list[Route] = field(default_factory=list)
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        return self.inherited
 
     def upwards(self) -> Iterator[Group]:
         group: Group | None = self
@@ -75,8 +72,8 @@ def requirement_of(options: dict[str, Any]) -> tuple[Requirement, ...]:
 
 
 class Groups:
-    def __init__(self, root: GroupAction, declared: list[Placed], findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, root: GroupAction, declared: list[Placed], problems: Problems) -> None:
+        self._problems = problems
         self.root = self._make(root, None)
         self.by_action = {root: self.root}
         named: dict[str, list[Group]] = {}
@@ -87,7 +84,7 @@ class Groups:
                     named.setdefault(group.name, []).append(group)
                 elif action.override and action.name is None:
                     mistake = Mistake("A group with no name has override=True.", "give it name=.")
-                    findings.add(mistake, action.location)
+                    problems.add(mistake, action.location)
         for rivals in named.values():
             if any(group.action.override for group in rivals):
                 for group in rivals:
@@ -103,8 +100,7 @@ class Groups:
             self._settle(name, rivals)
 
     def _make(self, action: GroupAction, parent: Group | None) -> Group:
-        known, call = (_GROUP_OPTIONS, "group()") if parent else (_ROOT_OPTIONS, "Configurator()")
-        options = check_options(action, known, call, self._findings)
+        options = sound_options(action, On.GROUP if parent else On.ROOT, self._problems)
         group, above = Group(action, parent, options=options), parent or Group(action, None)
         group.is_adrift = above.is_adrift
         try:
@@ -112,23 +108,21 @@ class Groups:
                 raise Mistake(f"{shown(action.prefix)} is no prefix.", 'pass a path, as in "/a".')
             group.prefix = above.prefix.join(parse_prefix(action.prefix))
         except Mistake as mistake:
-            self._findings.add(mistake, action.location)
+            self._problems.add(mistake, action.location)
             group.is_adrift = True
         if isinstance(action.name, str) and action.name.strip():
             group.name = action.name
         elif action.name is not None:
             bad_name = Mistake(f"{shown(action.name)} cannot name a group.", "pass a string.")
-            self._findings.add(bad_name, action.location)
-            self._findings.doubt(action, "name")
+            self._problems.add(bad_name, action.location)
+            self._problems.doubt(action, "name")
         if options.get("auth") is False:
             fix = "pass it to each route that is public on purpose."
-            self._findings.add(Mistake("auth=False is for routes only.", fix), action.location)
-        if self._findings.is_doubted(action, "name"):
-            self._findings.add_unread(f"group({shown(action.name)}, {shown(action.options)})")
+            self._problems.add(Mistake("auth=False is for routes only.", fix), action.location)
+        if self._problems.is_doubted(action, "name"):
+            self._problems.add_unread(f"group({shown(action.name)}, {shown(action.options)})")
         group.qualifiers = (*above.qualifiers, group.name) if group.name else above.qualifiers
-        group.defaults = above.defaults | {k: options[k] for k in _NEAREST_WINS if k in options}
-        group.errors = (*above.errors, *options.get("errors", ()))
-        group.tags = (*above.tags, *options.get("tags", ()))
+        group.inherited = inherit(above.inherited, options)
         group.requirements = above.requirements + requirement_of(options)
         return group
 
@@ -138,11 +132,11 @@ class Groups:
         if len(standing) == 1 and len(rivals) > 1:
             self._by_name[name] = self.by_action[standing[0]]
         elif standing:
-            winner = settle(standing, f'The group "{name}"', self._findings, "group(", name)
+            winner = settle(standing, f'The group "{name}"', self._problems, "group(", name)
             self._by_name[name] = self.by_action[winner]
             for action in standing:
                 if action is not winner:
-                    self._findings.doubt(action, "name")
+                    self._problems.doubt(action, "name")
         elif len(rivals) > 1:
             self._check_lost_override(name, rivals)
 
@@ -153,7 +147,7 @@ class Groups:
                 f'The group "{name}" has override=True, and lies in a group that is replaced.',
                 "declare it outside that group.",
             )
-            self._findings.add(mistake, *[g.action.location for g in rivals if g.action.override])
+            self._problems.add(mistake, *[g.action.location for g in rivals if g.action.override])
 
     def target(self, declared_on: GroupAction, action: Action) -> Group:
         """The group that an action belongs to. If group= is wrong, one outside the tree."""
@@ -168,8 +162,8 @@ class Groups:
             self._refuse_name(name, group, home, action)
         else:
             mistake = Mistake(f"group={shown(name)} is not valid.", "pass the name of a group.")
-            self._findings.add(mistake, action.location)
-            self._findings.add_unread(None)  # any group may be the one that was meant
+            self._problems.add(mistake, action.location)
+            self._problems.add_unread(None)  # any group may be the one that was meant
         return Group(declared_on, None, is_adrift=True)
 
     def _refuse_name(self, name: str, group: Group | None, home: Group, action: Action) -> None:
@@ -179,7 +173,7 @@ class Groups:
                 f'The group "{name}" does not lie within {home.label}, to which this belongs.',
                 f"scan or declare it on {group.label} or above, or remove group=.",
             )
-            self._findings.add(mistake, action.location, group.action.location, key=(name, action))
+            self._problems.add(mistake, action.location, group.action.location, key=(name, action))
             return
         if name not in self._guesses:
             self._guesses[name] = closest(name, self._by_name)
@@ -187,22 +181,22 @@ class Groups:
         if meant := self._guesses[name]:
             self._by_name[meant].has_content = True
             fix = f'did you mean "{meant}"?'
-        if not self._findings.may_be_unread("group(", name):
+        if not self._problems.may_be_unread("group(", name):
             mistake = Mistake(f'No group is named "{name}".', fix)
-            self._findings.add(mistake, action.location, key=("group", name))
+            self._problems.add(mistake, action.location, key=("group", name))
 
     def check_emptiness(self) -> None:
         """Report the outermost groups that have middleware or guards, and nothing in them."""
-        findings = self._findings
+        problems = self._problems
         reported: set[Group] = set()
         for group in self.root.downwards():
             is_guarded = bool(requirement_of(group.options))
             if group.parent is None or not (is_guarded or group.own_middleware):
                 continue
-            if reported.intersection(group.upwards()) or findings.is_doubted(group.action):
+            if reported.intersection(group.upwards()) or problems.is_doubted(group.action):
                 continue
             inner = list(group.downwards())
-            if any(g.has_content or (g.name and findings.may_be_unread(g.name)) for g in inner):
+            if any(g.has_content or (g.name and problems.may_be_unread(g.name)) for g in inner):
                 continue
             reported.add(group)
             name = group.name or "..."
@@ -211,4 +205,4 @@ class Groups:
                 f"{'guards' if is_guarded else 'middleware'}, but no route is in it.",
                 f'declare or scan routes on it, pass group="{name}" to a route, or remove it.',
             )
-            findings.add(mistake, group.action.location)
+            problems.add(mistake, group.action.location)

@@ -10,9 +10,9 @@ from typing import Any
 from rakuda._webob import HTTPException
 from rakuda.config.actions import ErrorHandlerAction, SubscriberAction
 from rakuda.config.commit.factories import sameness
-from rakuda.config.commit.findings import Findings, settle
 from rakuda.config.commit.groups import Group
-from rakuda.config.options import check_options
+from rakuda.config.commit.problems import Problems, settle
+from rakuda.config.options import On, sound_options
 from rakuda.events import Event
 from rakuda.introspect.annotations import is_subclass
 from rakuda.introspect.signatures import require_arguments
@@ -22,20 +22,20 @@ from rakuda.tree import Subscriber
 
 
 def set_error_handlers(
-    root: Group, declared: dict[Group, list[ErrorHandlerAction]], findings: Findings
+    root: Group, declared: dict[Group, list[ErrorHandlerAction]], problems: Problems
 ) -> None:
     for group in root.downwards():
         inherited = group.parent.error_handlers if group.parent else ()
-        table = _table(group, declared.get(group, []), findings)
+        table = _table(group, declared.get(group, []), problems)
         group.error_handlers = (MappingProxyType(table), *inherited) if table else inherited
 
 
 def _table(
-    group: Group, actions: list[ErrorHandlerAction], findings: Findings
+    group: Group, actions: list[ErrorHandlerAction], problems: Problems
 ) -> dict[type[Exception], Callable[..., Any]]:
     rivals: dict[type[Exception], list[ErrorHandlerAction]] = {}
     for action in actions:
-        check_options(action, ("group", "override"), "An error handler", findings)
+        sound_options(action, On.ERROR_HANDLER, problems)
         try:
             _check_exception_class(action.exc_type)
             rivals.setdefault(action.exc_type, []).append(action)
@@ -43,10 +43,10 @@ def _table(
             _refuse_generator(action.function, "error handler")
             _check_result(action.function)
         except Mistake as mistake:
-            findings.add(mistake, action.location)
+            problems.add(mistake, action.location)
     return {
         cls: settle(
-            each, f"The handler for {name_of(cls)} on {group.label}", findings, "error_handler"
+            each, f"The handler for {name_of(cls)} on {group.label}", problems, "error_handler"
         ).function
         for cls, each in sorted(rivals.items(), key=lambda item: repr(item[0]))
     }
@@ -81,7 +81,7 @@ def _check_result(handler: Any) -> None:
         raise Mistake(message, mistake.fix) from None
 
 
-def subscribers(actions: list[SubscriberAction], findings: Findings) -> tuple[Subscriber, ...]:
+def subscribers(actions: list[SubscriberAction], problems: Problems) -> tuple[Subscriber, ...]:
     found: dict[Hashable, Subscriber] = {}
     ordered = sorted(actions, key=lambda each: (each.location.sort_key(), name_of(each.function)))
     for action in ordered:
@@ -94,7 +94,7 @@ def subscribers(actions: list[SubscriberAction], findings: Findings) -> tuple[Su
             require_arguments(action.function, "subscriber", "event")
             _refuse_generator(action.function, "subscriber")
         except Mistake as mistake:
-            findings.add(mistake, action.location)
+            problems.add(mistake, action.location)
             continue
         key = action.event_type, sameness(action.function)
         found.setdefault(key, Subscriber(action.event_type, action.function))

@@ -9,14 +9,13 @@ from types import CodeType
 from typing import Any
 
 from rakuda.config.actions import UseAction
-from rakuda.config.commit.findings import Findings
 from rakuda.config.commit.groups import Group
-from rakuda.config.options import InGroup, UseOptions, check_options, names
+from rakuda.config.commit.problems import Problems
+from rakuda.config.options import On, sound_options
 from rakuda.introspect.signatures import require_arguments
 from rakuda.problems import Location, Mistake, name_of, shown
 from rakuda.request import Middleware
-
-_OPTIONS = names(UseOptions, InGroup)
+from rakuda.tree import BuiltInMiddleware
 
 
 @dataclass(slots=True, eq=False)
@@ -32,8 +31,8 @@ class _Item:
 class MiddlewareChecks:
     """Checks each middleware once, and each chain once."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, problems: Problems) -> None:
+        self._problems = problems
         self._is_sound: dict[int, bool] = {}
         self._places: dict[int, Location] = {}
         self._chains: set[tuple[int, ...]] = set()
@@ -54,11 +53,12 @@ class MiddlewareChecks:
                 _require_middleware(middleware)
             except Mistake as mistake:
                 self._is_sound[id(middleware)] = False
-                self._findings.add(mistake, location)
+                self._problems.add(mistake, location)
             else:
                 self._is_sound[id(middleware)] = True
-                for wrong_option in _hook(middleware, "_check"):
-                    self._findings.add(wrong_option, location)
+                if isinstance(middleware, BuiltInMiddleware):
+                    for wrong_option in middleware._check():
+                        self._problems.add(wrong_option, location)
         return self._is_sound[id(middleware)]
 
     def check_chain(self, chain: Sequence[Middleware]) -> None:
@@ -66,15 +66,9 @@ class MiddlewareChecks:
         if key not in self._chains:
             self._chains.add(key)
             for at, middleware in enumerate(chain):
-                for mistake in _hook(middleware, "_check_chain", chain[:at], chain[at + 1 :]):
-                    self._findings.add(mistake, self._places[id(middleware)])
-
-
-def _hook(middleware: object, name: str, *arguments: object) -> Iterable[Mistake]:
-    """The mistakes that one of rakuda's own middleware finds in its options or its place."""
-    is_ours = any(cls.__module__.startswith("rakuda.") for cls in type(middleware).__mro__)
-    hook = getattr(middleware, name, None) if is_ours else None
-    return hook(*arguments) if hook else ()
+                if isinstance(middleware, BuiltInMiddleware):
+                    for mistake in middleware._check_chain(chain[:at], chain[at + 1 :]):
+                        self._problems.add(mistake, self._places[id(middleware)])
 
 
 def _require_middleware(middleware: Any) -> None:
@@ -115,24 +109,24 @@ def _refuse_other_kinds(name: str, code: CodeType) -> None:
 
 
 def order_middleware(
-    root: Group, uses: dict[Group, list[UseAction]], checks: MiddlewareChecks, findings: Findings
+    root: Group, uses: dict[Group, list[UseAction]], checks: MiddlewareChecks, problems: Problems
 ) -> None:
     """Sets each group's own middleware and its whole chain."""
-    items = {group: _items(group, uses.get(group, []), findings) for group in root.downwards()}
+    items = {group: _items(group, uses.get(group, []), problems) for group in root.downwards()}
     for group, own in items.items():
-        _link(group, items, findings)
+        _link(group, items, problems)
         ordered = [
-            item for item in _sort(own, findings) if checks.check(item.middleware, item.location)
+            item for item in _sort(own, problems) if checks.check(item.middleware, item.location)
         ]
         group.own_middleware = tuple([item.middleware for item in ordered])
         group.middleware = (group.parent.middleware if group.parent else ()) + group.own_middleware
 
 
-def _items(group: Group, uses: list[UseAction], findings: Findings) -> list[_Item]:
+def _items(group: Group, uses: list[UseAction], problems: Problems) -> list[_Item]:
     """In the order that holds where there is no constraint. The same one twice counts once."""
     listed = [_Item(each, group.action.location) for each in group.options.get("middleware", ())]
     for use in sorted(uses, key=lambda u: (u.location.sort_key(), u.position, name_of(u.function))):
-        options = check_options(use, _OPTIONS, "use()", findings)
+        options = sound_options(use, On.USE, problems)
         before, after = options.get("before", ()), options.get("after", ())
         listed.append(_Item(use.function, use.location, before, after))
     items: list[_Item] = []
@@ -153,7 +147,7 @@ def _named_by(reference: Any, items: Iterable[_Item]) -> list[_Item]:
     return [item for item in items if item.middleware == reference]
 
 
-def _link(group: Group, items: dict[Group, list[_Item]], findings: Findings) -> None:
+def _link(group: Group, items: dict[Group, list[_Item]], problems: Problems) -> None:
     """Turns the constraints on one group into edges, and reports those that cannot hold."""
     for item in items[group]:
         for word, references in (("before", item.before), ("after", item.after)):
@@ -168,8 +162,8 @@ def _link(group: Group, items: dict[Group, list[_Item]], findings: Findings) -> 
                     else:
                         item.outer.append(other)
                 mistake = None if others else _elsewhere(item, word, reference, group, items)
-                if mistake and not findings.may_be_unread("use", name_of(reference)):
-                    findings.add(mistake, item.location)
+                if mistake and not problems.may_be_unread("use", name_of(reference)):
+                    problems.add(mistake, item.location)
 
 
 def _elsewhere(
@@ -191,7 +185,7 @@ def _elsewhere(
     return None
 
 
-def _sort(items: list[_Item], findings: Findings) -> list[_Item]:
+def _sort(items: list[_Item], problems: Problems) -> list[_Item]:
     """Moves only what has a constraint: up to just before its target, or down to just after."""
     wanted: dict[_Item, None] = {}
     entered = set()
@@ -209,17 +203,17 @@ def _sort(items: list[_Item], findings: Findings) -> list[_Item]:
     while wanted:
         ready = next((item for item in wanted if all(o in done for o in item.outer)), None)
         if ready is None:
-            _report_cycle(list(wanted), findings)
+            _report_cycle(list(wanted), problems)
             return [*done, *wanted]
         done[ready] = wanted.pop(ready)
     return list(done)
 
 
-def _report_cycle(waiting: list[_Item], findings: Findings) -> None:
+def _report_cycle(waiting: list[_Item], problems: Problems) -> None:
     path = [waiting[0]]
     while (step := next(each for each in path[-1].outer if each in waiting)) not in path:
         path.append(step)
     cycle = path[path.index(step) :][::-1]
     chain = " before ".join(name_of(item.middleware) for item in [*cycle, cycle[0]])
     mistake = Mistake(f"The middleware order has a cycle: {chain}.", "remove one constraint.")
-    findings.add(mistake, *dict.fromkeys(item.location for item in cycle))
+    problems.add(mistake, *dict.fromkeys(item.location for item in cycle))

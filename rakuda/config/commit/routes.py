@@ -9,26 +9,28 @@ from rakuda.binding.plan import Plan
 from rakuda.binding.planner import Mistakes, Planner
 from rakuda.config.actions import RouteAction
 from rakuda.config.commit.drafts import Draft
-from rakuda.config.commit.findings import Findings
 from rakuda.config.commit.groups import requirement_of
 from rakuda.config.commit.middleware import MiddlewareChecks
+from rakuda.config.commit.problems import Problems
 from rakuda.config.commit.services import ServiceGraph, report_parameter
+from rakuda.config.options import inherit
 from rakuda.errors import Source
 from rakuda.parsing.limits import MAX_BODY, MAX_UPLOAD_BODY
 from rakuda.problems import Mistake, name_of
 from rakuda.request import Middleware
+from rakuda.responses.headers import BODILESS
 from rakuda.routing.patterns import Kind, Path
 from rakuda.runtime.results import stream_encoder
-from rakuda.tree import Authenticator, Call, Requirement, Route
+from rakuda.tree import Authenticator, BuiltInMiddleware, Call, Requirement, Route
 
 
 class RouteMaker:
     def __init__(
-        self, services: ServiceGraph, checks: MiddlewareChecks, findings: Findings
+        self, services: ServiceGraph, checks: MiddlewareChecks, problems: Problems
     ) -> None:
         self._services = services
         self._checks = checks
-        self._findings = findings
+        self._problems = problems
         self._planner = Planner(services)
         self._constructors: dict[type, Call] = {}
         self.doubted: set[Route] = set()
@@ -50,10 +52,7 @@ class RouteMaker:
         name = options.get("name", draft.default_name)
         qualified_names = (name, *[f"{qualifier}.{name}" for qualifier in group.qualifiers])
         requirements = self._requirements(draft, identities)
-        errors, tags = (
-            group.errors + options.get("errors", ()),
-            group.tags + options.get("tags", ()),
-        )
+        inherited = inherit(group.inherited, options)
         routes = [
             Route(
                 method=method,
@@ -69,23 +68,24 @@ class RouteMaker:
                 location=draft.location,
                 status=options.get("status"),
                 middleware=middleware,
-                errors=errors and tuple(dict.fromkeys(errors)),
+                errors=inherited.get("errors", ()),
                 error_handlers=group.error_handlers,
                 authenticator=group.authenticator,
                 requirements=requirements,
                 identities=identities,
                 public_on_purpose=options.get("auth") is False,
                 max_body=_max_body(draft, plan),
-                tags=tags and tuple(dict.fromkeys(tags)),
+                tags=inherited.get("tags", ()),
                 summary=options.get("summary"),
                 description=options.get("description"),
                 operation_id=options.get("operation_id"),
-                deprecated=bool(draft.option("deprecated")),
-                hidden=bool(draft.option("hidden")),
+                deprecated=inherited.get("deprecated", False),
+                hidden=inherited.get("hidden", False),
+                inherited=inherited,
             )
             for method, path in draft.patterns
         ]
-        if self._findings.is_doubted(draft.action) or (plan is None and draft.kind != "mount"):
+        if self._problems.is_doubted(draft.action) or (plan is None and draft.kind != "mount"):
             self.doubted.update(routes)
         return routes
 
@@ -111,7 +111,7 @@ class RouteMaker:
         for each in mistakes:
             # Such a parameter may be in the prefix that is unknown.
             if not (draft.group.is_adrift and "has no annotation" in each.message):
-                report_parameter(each, view, draft.location, self._findings, self._services)
+                report_parameter(each, view, draft.location, self._problems, self._services)
         return None
 
     def _constructor(self, draft: Draft) -> Call | None:
@@ -130,7 +130,7 @@ class RouteMaker:
             reason = "scopes= or roles=" if own else "an Identity, itself or through a service"
             fix = "remove one of them." if own else "remove auth=False, or take Identity | None."
             mistake = Mistake(f"A route has auth=False, and also takes {reason}.", fix)
-            self._findings.add(mistake, draft.location)
+            self._problems.add(mistake, draft.location)
         return ()
 
 
@@ -138,10 +138,10 @@ def _read_before_view(
     middleware: Sequence[Middleware], authenticator: Authenticator | None
 ) -> Iterator[tuple[Source, str]]:
     """The fields that rakuda itself reads, which no model need know of."""
-    from rakuda.middleware import CSRF  # which `import rakuda` does not pay for
-
     yield "form", "_charset_"
-    yield from (("form", each._field) for each in middleware if isinstance(each, CSRF))
+    for each in middleware:
+        if isinstance(each, BuiltInMiddleware):
+            yield from (("form", name) for name in each._form_fields())
     scheme = authenticator and authenticator.scheme
     if isinstance(scheme, APIKey) and isinstance(scheme.query, str):
         yield "query", scheme.query
@@ -160,7 +160,9 @@ def _max_body(draft: Draft, plan: Plan | None) -> int | None:
 
 def _check_output(draft: Draft, plan: Plan) -> None:
     output, status, name = plan.output, draft.options.get("status"), draft.view
-    if status in (204, 304) and (output.json_types or output.text_types or output.may_be_bytes):
+    # A 205 that declares a body has always started. Its body is dropped as it is sent.
+    is_bodiless = str(status) in BODILESS and status != 205
+    if is_bodiless and (output.json_types or output.text_types or output.may_be_bytes):
         raise Mistake(
             f"A {status} has no body, but {name_of(name)} declares that it returns one.",
             "return None, or remove status=.",

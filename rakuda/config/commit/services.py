@@ -11,8 +11,8 @@ from rakuda.binding.plan import Argument, Injected
 from rakuda.binding.planner import UnknownType, find_injected
 from rakuda.config.actions import ServiceAction
 from rakuda.config.commit import factories
-from rakuda.config.commit.findings import Findings, settle
-from rakuda.config.options import check_options
+from rakuda.config.commit.problems import Problems, settle
+from rakuda.config.options import On, sound_options
 from rakuda.introspect.annotations import Marker, is_subclass, take_apart
 from rakuda.introspect.signatures import EMPTY, Parameter
 from rakuda.problems import Location, Mistake, name_of
@@ -27,8 +27,8 @@ class _Declared:
 
 
 class ServiceGraph:
-    def __init__(self, actions: list[ServiceAction], findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, actions: list[ServiceAction], problems: Problems) -> None:
+        self._problems = problems
         self._declared = self._settle(actions)
         self.services: dict[Any, Service] = {}  # each after those that it needs
         self._users_of_identity: set[Any] = set()
@@ -45,13 +45,13 @@ class ServiceGraph:
         rivals: dict[Any, dict[ServiceAction, _Declared]] = {}
         seen = set()
         for action in sorted(actions, key=lambda a: (a.location.sort_key(), name_of(a.key))):
-            options = check_options(action, ("lifetime", "override"), "A service", self._findings)
+            options = sound_options(action, On.SERVICE, self._problems)
             is_generator = factories.has_clean_up(action)
             try:
                 key = factories.key_of(action, is_generator)
             except Mistake as mistake:
-                self._findings.add(mistake, action.location)
-                self._findings.add_unread(factories.meant_to_provide(action))
+                self._problems.add(mistake, action.location)
+                self._problems.add_unread(factories.meant_to_provide(action))
                 continue
             # One line that runs for each of two groups declares one service.
             if (repeat := (key, action.location, factories.sameness(action.function))) not in seen:
@@ -60,7 +60,7 @@ class ServiceGraph:
                 lifetime: Lifetime = "request" if is_request else "app"
                 rivals.setdefault(key, {})[action] = _Declared(action, lifetime, is_generator)
         return {
-            key: each[settle(list(each), f"The service {name_of(key)}", self._findings, "service")]
+            key: each[settle(list(each), f"The service {name_of(key)}", self._problems, "service")]
             for key, each in rivals.items()
         }
 
@@ -119,13 +119,13 @@ class ServiceGraph:
             need, fix = f"the {injected.kind}", 'give it lifetime="request".'
             if injected.kind == "service":
                 other = self._declared[injected.key]
-                if other.lifetime == "app" or self._findings.is_doubted(other.action):
+                if other.lifetime == "app" or self._problems.is_doubted(other.action):
                     continue
                 places.append(other.action.location)
                 need = f"{name_of(injected.key)}, which lives for one request"
                 fix = f'give it lifetime="request", or give {name_of(injected.key)} lifetime="app".'
             message = f"The service {name_of(key)} lives as long as the app, but needs {need}."
-            self._findings.add(Mistake(message, fix), *places)
+            self._problems.add(Mistake(message, fix), *places)
 
     def near_miss(self, name: str) -> str | None:
         """The fix for a missing service of this name, if one that is registered may be meant."""
@@ -145,7 +145,7 @@ class ServiceGraph:
     def _report_cycle(self, cycle: list[Any]) -> None:
         chain = " needs ".join(name_of(key) for key in [*cycle, cycle[0]])
         mistake = Mistake(f"The services form a cycle: {chain}.", "remove one of these needs.")
-        self._findings.add(
+        self._problems.add(
             mistake, *dict.fromkeys(self._declared[k].action.location for k in cycle)
         )
 
@@ -154,16 +154,16 @@ class ServiceGraph:
         try:
             function, signature = factories.read_factory(function, role)
         except Mistake as mistake:
-            self._findings.add(mistake, location)
+            self._problems.add(mistake, location)
             return Call(function, ())
         for unreadable in signature.mistakes:
-            self._findings.add(unreadable, location)
+            self._problems.add(unreadable, location)
         arguments, has_gap = [], False
         for parameter in signature.parameters:
             try:
                 injected = self._injected(parameter, function, role)
             except Mistake as mistake:
-                report_parameter(mistake, function, location, self._findings, self)
+                report_parameter(mistake, function, location, self._problems, self)
                 continue
             if injected is None:
                 has_gap = True
@@ -172,7 +172,7 @@ class ServiceGraph:
                     f'The parameter "{parameter.name}" of the {role} {name_of(function)} is '
                     "positional-only, and follows one that keeps its default."
                 )
-                self._findings.add(Mistake(message, 'move it first, or remove the "/".'), location)
+                self._problems.add(Mistake(message, 'move it first, or remove the "/".'), location)
             else:
                 arguments.append(
                     Argument(parameter.name, parameter.by_keyword or has_gap, injected)
@@ -209,12 +209,12 @@ def report_parameter(
     mistake: Mistake,
     function: Any,
     location: Location,
-    findings: Findings,
+    problems: Problems,
     services: ServiceGraph,
 ) -> None:
     """A service that is missing is one problem, however many take it."""
     if not isinstance(mistake, UnknownType):
-        findings.add(mistake, location, key=(mistake.message, id(function)))
-    elif not any(findings.may_be_unread(w, mistake.type_name) for w in ("service", "add_instance")):
+        problems.add(mistake, location, key=(mistake.message, id(function)))
+    elif not any(problems.may_be_unread(w, mistake.type_name) for w in ("service", "add_instance")):
         fix = services.near_miss(mistake.type_name) or mistake.fix
-        findings.add(Mistake(mistake.message, fix), location, key=("service", mistake.type_name))
+        problems.add(Mistake(mistake.message, fix), location, key=("service", mistake.type_name))

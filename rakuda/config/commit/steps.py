@@ -19,13 +19,13 @@ from rakuda.config.commit.drafts import (
     draft_static,
     folder_of,
 )
-from rakuda.config.commit.findings import Findings
 from rakuda.config.commit.groups import Group, Groups
 from rakuda.config.commit.handlers import set_error_handlers, subscribers
 from rakuda.config.commit.middleware import MiddlewareChecks, order_middleware
+from rakuda.config.commit.problems import Problems
 from rakuda.config.commit.routes import RouteMaker
 from rakuda.config.commit.services import ServiceGraph
-from rakuda.config.options import check_options, names
+from rakuda.config.options import On, sound_options
 from rakuda.config.scan.modules import refuse_commit_inside_scan
 from rakuda.config.scan.run import Scanned, run_scans
 from rakuda.openapi import OpenAPI
@@ -34,7 +34,7 @@ from rakuda.problems import Mistake, Problem, name_of
 from rakuda.routing.trie import Trie
 from rakuda.routing.urls import UrlBuilder
 from rakuda.runtime.collector import collector_paused
-from rakuda.templates.folders import TemplateFolder, TemplateOptions, load_templates
+from rakuda.templates.folders import TemplateFolder, load_templates
 from rakuda.tree import Node, Route, Templates, Tree
 
 A = TypeVar("A", bound=a.Action)
@@ -43,17 +43,17 @@ A = TypeVar("A", bound=a.Action)
 def build_tree(root: a.GroupAction, declared: list[a.Placed]) -> tuple[Tree, list[Problem]]:
     """If there are problems, the tree is only fit to be looked at."""
     refuse_commit_inside_scan()
-    findings = Findings()
+    problems = Problems()
     logger = root.options["logger"]
     if not isinstance(logger, logging.Logger):
         logger = logging.getLogger("rakuda")
     logger.debug("Commit: running the scans.")
-    scanned = run_scans(declared, findings)
+    scanned = run_scans(declared, problems)
     with collector_paused():
-        tree = _build(root, declared, scanned, logger, findings)
-    problems = findings.problems()
-    logger.debug("Commit: %d routes, %d problems.", len(tree.routes), len(problems))
-    return tree, problems
+        tree = _build(root, declared, scanned, logger, problems)
+    found = problems.in_order()
+    logger.debug("Commit: %d routes, %d problems.", len(tree.routes), len(found))
+    return tree, found
 
 
 def _build(
@@ -61,53 +61,53 @@ def _build(
     declared: list[a.Placed],
     scanned: Scanned,
     logger: logging.Logger,
-    findings: Findings,
+    problems: Problems,
 ) -> Tree:
     placed = [*declared, *scanned.actions]
-    groups = Groups(root, declared, findings)
+    groups = Groups(root, declared, problems)
     for group in scanned.incomplete:
         groups.by_action[group].has_content = True
     for group, failure in _of_kind(a.Failure, declared):
         groups.by_action[group].has_content = True
-        findings.add_problem(failure.problem)
-        findings.add_unread(failure.unread)
+        problems.add_problem(failure.problem)
+        problems.add_unread(failure.unread)
 
     logger.debug("Commit: checking %d actions in %d groups.", len(placed), len(groups.by_action))
-    top, checks = groups.root, MiddlewareChecks(findings)
-    services = ServiceGraph(_app_wide(a.ServiceAction, placed), findings)
-    order_middleware(top, _by_group(a.UseAction, placed, groups), checks, findings)
-    set_error_handlers(top, _by_group(a.ErrorHandlerAction, placed, groups), findings)
-    set_authenticators(top, _by_group(a.AuthenticatorAction, placed, groups), services, findings)
-    drafts, documents = _drafts(placed, groups, findings)
+    top, checks = groups.root, MiddlewareChecks(problems)
+    services = ServiceGraph(_app_wide(a.ServiceAction, placed), problems)
+    order_middleware(top, _by_group(a.UseAction, placed, groups), checks, problems)
+    set_error_handlers(top, _by_group(a.ErrorHandlerAction, placed, groups), problems)
+    set_authenticators(top, _by_group(a.AuthenticatorAction, placed, groups), services, problems)
+    drafts, documents = _drafts(placed, groups, problems)
     groups.check_emptiness()
-    settle_routes(drafts, findings)
+    settle_routes(drafts, problems)
 
     logger.debug("Commit: planning %d views.", len(drafts))
-    maker = RouteMaker(services, checks, findings)
+    maker = RouteMaker(services, checks, problems)
     for draft in drafts:
         if not draft.is_replaced:
             draft.group.routes.extend(maker.make(draft))
     nodes: dict[Group, Node] = {}
     node = _node(top, nodes)
-    check_guards(node, maker.doubted, findings)
+    check_guards(node, maker.doubted, problems)
     routes = _sorted(route for each in nodes.values() for route in each.routes)
 
     tree = Tree(
         root=node,
         routes=routes,
         services=MappingProxyType(services.services),
-        subscribers=subscribers(_app_wide(a.SubscriberAction, placed), findings),
+        subscribers=subscribers(_app_wide(a.SubscriberAction, placed), problems),
         scans=tuple(scanned.scans),
-        templates=_templates(_app_wide(a.TemplatesAction, placed), routes, findings),
+        templates=_templates(_app_wide(a.TemplatesAction, placed), routes, problems),
         logger=logger,
         strict_errors=top.options.get("strict_errors", True),
         max_streams=top.options.get("max_streams"),
     )
-    if documents and not findings:
+    if documents and not problems:
         tree = replace(tree, documents=tuple((each, nodes[group]) for each, group in documents))
         for document, home in tree.documents:
             for problem in document.bind(tree, home):
-                findings.add_problem(problem)
+                problems.add_problem(problem)
     return tree
 
 
@@ -130,20 +130,20 @@ def _by_group(kind: type[A], placed: list[a.Placed], groups: Groups) -> dict[Gro
 
 
 def _drafts(
-    placed: list[a.Placed], groups: Groups, findings: Findings
+    placed: list[a.Placed], groups: Groups, problems: Problems
 ) -> tuple[list[Draft], list[tuple[OpenAPI, Group]]]:
     drafts, documents = [], []
     for group, actions in _by_group(a.Action, _routed(placed), groups).items():
         group.has_content = True
         for action in actions:
             if isinstance(action, a.RouteAction):
-                drafts.append(draft_route(action, group, findings))
+                drafts.append(draft_route(action, group, problems))
             elif isinstance(action, a.MountAction):
-                drafts.append(draft_mount(action, group, findings))
+                drafts.append(draft_mount(action, group, problems))
             elif isinstance(action, a.StaticAction):
-                drafts.append(draft_static(action, group, findings))
+                drafts.append(draft_static(action, group, problems))
             elif isinstance(action, a.OpenAPIAction):
-                document, own = draft_document(action, group, findings)
+                document, own = draft_document(action, group, problems)
                 documents.append((str(group.prefix), str(action.title), document, group))
                 drafts.extend(own)
     return drafts, [(d, g) for _, _, d, g in sorted(documents, key=lambda each: each[:2])]
@@ -166,7 +166,7 @@ def _node(group: Group, nodes: dict[Group, Node]) -> Node:
         error_handlers=group.error_handlers,
         authenticator=group.authenticator,
         requirements=group.requirements,
-        max_body=group.defaults.get("max_body", MAX_BODY),
+        max_body=group.inherited.get("max_body", MAX_BODY),
         routes=_sorted(group.routes),
         children=tuple(sorted(children, key=_content) if len(children) > 1 else children),
     )
@@ -190,13 +190,13 @@ def _content(node: Node) -> tuple[object, ...]:
 
 
 def _templates(
-    actions: list[a.TemplatesAction], routes: tuple[Route, ...], findings: Findings
+    actions: list[a.TemplatesAction], routes: tuple[Route, ...], problems: Problems
 ) -> Templates | None:
     if not actions:
         return None
     folders = []
     for action in sorted(actions, key=lambda each: (each.location.sort_key(), str(each.directory))):
-        options = check_options(action, names(TemplateOptions), "add_templates()", findings)
+        options = sound_options(action, On.TEMPLATES, problems)
         base = folder_of(action.location)
         folders.append(TemplateFolder(action.directory, base, options, action.location))
     urls = UrlBuilder(routes, Trie())
@@ -210,11 +210,11 @@ def _templates(
         return None
 
     # After another problem, a route that a template names may be missing because of that one.
-    templates, problems = load_templates(folders, None if findings else check_route)
+    templates, found = load_templates(folders, None if problems else check_route)
     # With an option such as filters= refused, each use of a filter would be a problem too.
-    is_doubted = any(map(findings.is_doubted, actions))
+    is_doubted = any(map(problems.is_doubted, actions))
     declarations = {action.location for action in actions}
-    for problem in problems:
+    for problem in found:
         if not is_doubted or declarations.issuperset(problem.locations):
-            findings.add_problem(problem)
+            problems.add_problem(problem)
     return templates
