@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import decimal
 import dis
+import enum
 import operator
 import re
 import sys
@@ -13,16 +14,18 @@ from typing import Any
 from msgspec import inspect as mi
 
 from rakuda.binding import formats
+from rakuda.binding.demands import Must, Test
+from rakuda.binding.scalars import NATIVE, SCALARS, scalar_of
 from rakuda.errors import InputError, Source
 from rakuda.introspect.annotations import MAPPINGS, MODELS, bare
-from rakuda.parsing.limits import MAX_INPUT_ERRORS, MAX_NUMBER_LENGTH
+from rakuda.parsing.limits import MAX_INPUT_ERRORS
 
 REQUIRED = "Is required."
 UNKNOWN_FIELD = "Is not a known field."
 NOT_VALID = "Is not valid."
 OUT_OF_RANGE = "Holds a number that is out of range."
-NEEDS_ZONE = "Must have a time zone."
-NO_ZONE = "Must have no time zone."
+NEEDS_ZONE = Must("have a time zone")
+NO_ZONE = Must("have no time zone")
 
 
 def _is_multiple(value: float, step: float) -> bool:
@@ -33,37 +36,29 @@ def _is_multiple(value: float, step: float) -> bool:
 
 
 BOUNDS: dict[str, tuple[Callable[[Any, Any], bool], str]] = {
-    "ge": (operator.ge, "Must be at least {}."),
-    "gt": (operator.gt, "Must be greater than {}."),
-    "le": (operator.le, "Must be at most {}."),
-    "lt": (operator.lt, "Must be less than {}."),
-    "multiple_of": (_is_multiple, "Must be a multiple of {}."),
+    "ge": (operator.ge, "be at least {}"),
+    "gt": (operator.gt, "be greater than {}"),
+    "le": (operator.le, "be at most {}"),
+    "lt": (operator.lt, "be less than {}"),
+    "multiple_of": (_is_multiple, "be a multiple of {}"),
 }
 
+
+class Shape(enum.Enum):
+    """What a type is in JSON."""
+
+    SCALAR = enum.auto()
+    ARRAY = enum.auto()
+    OBJECT = enum.auto()
+
+
 NOUNS: dict[type[mi.Type], str] = {
-    mi.NoneType: "null",
-    mi.BoolType: "true or false",
-    mi.IntType: "an integer",
-    mi.FloatType: "a number",
-    mi.DecimalType: "a decimal number",
-    mi.StrType: "a string",
-    mi.BytesType: "base64 text",
-    mi.ByteArrayType: "base64 text",
-    mi.MemoryViewType: "base64 text",
-    mi.UUIDType: "a UUID",
-    mi.DateType: "a date (YYYY-MM-DD)",
-    mi.TimeType: "a time (HH:MM:SS)",
-    mi.DateTimeType: "a date and time (YYYY-MM-DDTHH:MM:SS)",
-    mi.TimeDeltaType: "an ISO 8601 duration",
     mi.ListType: "an array",
     mi.DictType: "an object",
+    **{kind: SCALARS[cls].noun for kind, cls in NATIVE.items()},
 }
 
 _ESCAPE_CLASS_OR_DOLLAR = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|(\$)", re.DOTALL)
-
-
-class Invalid(Exception):
-    """One value is not valid. The argument is the message."""
 
 
 class TooManyErrors(Exception):
@@ -77,7 +72,7 @@ class Errors:
         self.found: list[InputError] = []
 
     def add(self, source: Source, field: str, message: str) -> None:
-        self.found.append(InputError(source, field, message))
+        self.found.append(InputError(source, field, str(message)))
         if len(self.found) >= MAX_INPUT_ERRORS:
             raise TooManyErrors
 
@@ -85,6 +80,15 @@ class Errors:
 def member_path(path: str, name: str) -> str:
     name = name if len(name) <= 64 else name[:64] + "…"  # a key can be the client's own
     return f"{path}.{name}" if path else name
+
+
+def shape_of(info: mi.Type) -> Shape:
+    info = bare(info)
+    if isinstance(info, mi.CollectionType | mi.TupleType | mi.NamedTupleType):
+        return Shape.ARRAY
+    if isinstance(info, (*MODELS, *MAPPINGS)):
+        return Shape.ARRAY if getattr(info, "array_like", False) else Shape.OBJECT
+    return Shape.SCALAR
 
 
 def noun(info: mi.Type) -> str:
@@ -95,11 +99,10 @@ def noun(info: mi.Type) -> str:
         return one_of(member.value for member in info.cls)
     if isinstance(info, mi.LiteralType):
         return one_of(info.values)
-    if isinstance(info, mi.CollectionType | mi.TupleType | mi.NamedTupleType):
-        return "an array"
-    if isinstance(info, (*MODELS, *MAPPINGS)):
-        return "an array" if getattr(info, "array_like", False) else "an object"
-    return NOUNS.get(type(info), "valid JSON")
+    if (shape := shape_of(info)) is not Shape.SCALAR:
+        return NOUNS[mi.ListType if shape is Shape.ARRAY else mi.DictType]
+    row = scalar_of(info)
+    return row.noun if row else "valid JSON"
 
 
 def one_of(choices: Iterable[object]) -> str:
@@ -107,35 +110,38 @@ def one_of(choices: Iterable[object]) -> str:
 
 
 def must_be(info: mi.Type) -> str:
-    return f"Must be {noun(info)}."
+    return Must(f"be {noun(info)}")
 
 
 def of_key(message: str) -> str:
-    return re.sub("^Must ", "The key must ", message)
+    if isinstance(message, Must):
+        return f"The key must {message.demand}."
+    return re.sub("^Must ", "The key must ", message)  # the words of a model's author
 
 
 def bound_message(name: str, bound: object) -> str:
     whole = isinstance(bound, float) and bound.is_integer()
-    return BOUNDS[name][1].format(int(bound) if whole else bound)  # type: ignore[call-overload]
+    return Must(BOUNDS[name][1].format(int(bound) if whole else bound))  # type: ignore[call-overload]
 
 
 def length_message(extreme: str, length: int, unit: str) -> str:
-    return f"Must have at {extreme} {length} {unit}{'' if length == 1 else 's'}."
+    return Must(f"have at {extreme} {length} {unit}{'' if length == 1 else 's'}")
 
 
 def pattern_message(pattern: str) -> str:
-    return formats.MESSAGES.get(pattern) or f"Must match the pattern {pattern}."
+    return formats.MESSAGES.get(pattern) or Must(f"match the pattern {pattern}")
 
 
-def constraints(info: mi.Type) -> list[tuple[Callable[[Any], object], str]]:
+def constraints(info: mi.Type) -> list[Test]:
     """The tests that a value of the right type must pass, each with its message."""
     own = (getattr(info, "extra", None) or {}).get("message")  # from Meta(extra={"message": ...})
     info = bare(info)
-    tests: list[tuple[Callable[[Any], object], str]] = []
+    tests: list[Test] = []
     for name, (holds, _) in BOUNDS.items():
         if (bound := getattr(info, name, None)) is not None:
             tests.append((_against(holds, bound), bound_message(name, bound)))
-    unit = {mi.StrType: "character", mi.BytesType: "byte"}.get(type(info), "item")
+    row = scalar_of(info)
+    unit = row.unit if row else "item"
     if (shortest := getattr(info, "min_length", None)) is not None:
         tests.append((lambda v: len(v) >= shortest, length_message("least", shortest, unit)))
     if (longest := getattr(info, "max_length", None)) is not None:
@@ -146,9 +152,7 @@ def constraints(info: mi.Type) -> list[tuple[Callable[[Any], object], str]]:
         tests.append((lambda v: (v.tzinfo is not None) == zoned, NEEDS_ZONE if zoned else NO_ZONE))
     if own and pattern is None:  # beside a pattern, it would be untrue of a length
         tests = [(passes, str(own)) for passes, _ in tests]
-    if isinstance(info, mi.DecimalType):
-        tests.append((is_sane_decimal, must_be(info)))
-    return tests
+    return [*tests, *row.tests] if row else tests
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
@@ -157,15 +161,6 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     if compiled.flags & re.MULTILINE:
         return compiled
     return re.compile(_ESCAPE_CLASS_OR_DOLLAR.sub(lambda m: r"\Z" if m[1] else m[0], pattern))
-
-
-def is_sane_decimal(value: decimal.Decimal) -> bool:
-    # 1e999999 is finite, but rounding it or making it an int would tie up a thread.
-    return (
-        value.is_finite()
-        and abs(value.adjusted()) <= MAX_NUMBER_LENGTH
-        and len(value.as_tuple().digits) <= MAX_NUMBER_LENGTH
-    )
 
 
 def _against(holds: Callable[[Any, Any], bool], bound: object) -> Callable[[Any], bool]:

@@ -6,6 +6,8 @@ from typing import Annotated, Any, TypeAlias
 
 import msgspec
 
+from rakuda.binding.demands import Must
+
 # The patterns also go into JSON Schema, so they mean the same in Python and in JavaScript.
 _END = r"$(?!\n)"  # Python's $ alone would accept a final line break
 _WIDE = r"[^\x00-\x9f\s]"
@@ -17,7 +19,7 @@ _HOST = rf"(?:(?:[A-Za-z0-9._-]|{_WIDE})+|\[[0-9A-Fa-f:.]+\])"
 _TAIL = r'(?:[/?#][^\x00-\x20\x7f-\x9f\s<>"\\]*)?'
 _URL = rf"^[Hh][Tt][Tt][Pp][Ss]?://{_HOST}(?::[0-9]{{1,5}})?{_TAIL}{_END}"
 
-MESSAGES = {_EMAIL: "Must be an email address.", _URL: "Must be an http or https URL."}
+MESSAGES = {_EMAIL: Must("be an email address"), _URL: Must("be an http or https URL")}
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,142 +1,227 @@
-"""Converts the text of a path, query, header, cookie or form field to a declared type."""
+"""The table of scalars: all that binding, OpenAPI, settings and `url_for` know about each.
+
+To add a type, add a row. `Scalar(Fraction, "a fraction", Fraction)` is a whole one.
+"""
 
 from __future__ import annotations
 
-import datetime
-import decimal
-import math
-import re
-import uuid
-from collections.abc import Callable
-from typing import Any, TypeAlias
+import enum
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from functools import partial
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from pathlib import PurePath
+from types import NoneType
+from typing import Any
+from uuid import UUID
 
 from msgspec import inspect as mi
 
-from rakuda.binding.constraints import Invalid, constraints, must_be
-from rakuda.introspect.annotations import bare
+from rakuda.binding import spellings
+from rakuda.binding.demands import Must, Test
+from rakuda.binding.spellings import BOOLEANS as BOOLEANS
+from rakuda.binding.spellings import Parse
 from rakuda.parsing.limits import MAX_NUMBER_LENGTH
 
-Converter: TypeAlias = Callable[[str], Any]
 
-BOOLEANS = dict.fromkeys(("true", "1", "on", "yes"), True) | dict.fromkeys(
-    ("false", "0", "off", "no"), False
+class Use(enum.Flag):
+    """Where a scalar may stand."""
+
+    TEXT = enum.auto()  # a path, query, header, cookie or form
+    JSON = enum.auto()
+    SETTINGS = enum.auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Scalar:
+    """One type. If msgspec does not know it, it is a string in JSON: as `parse` and `write` say."""
+
+    cls: type
+    noun: str  # as in "Must be an integer."
+    parse: Parse  # from text; raises ValueError or ArithmeticError
+    # Its JSON Schema, or a function from msgspec's description of the annotation to that.
+    schema: Mapping[str, Any] | Callable[[Any], Mapping[str, Any]] = field(
+        default_factory=lambda: {"type": "string"}
+    )
+    _: KW_ONLY
+    write: Callable[[Any], str] = str  # to the text that `parse` reads back
+    uses: Use = Use.TEXT | Use.JSON | Use.SETTINGS
+    setting_noun: str = ""  # as in "make it text.", if that is not `noun`
+    is_quoted: bool = True  # is a string in JSON and TOML
+    takes_number: bool = False  # though it is quoted, it may come as a number
+    longest: int | None = None  # the most characters that a client may spell it with
+    unit: str = "item"  # of min_length and max_length
+    key_pattern: str = ""  # for the schema of a dict's keys, if it is not quoted
+    tests: Sequence[Test] = ()  # that every value from a client must pass
+    # Where msgspec reads its JSON otherwise than we do: a pattern that finds such JSON in a
+    # body, and what makes one value right for msgspec.
+    doubt: bytes = b""
+    mend: Callable[[bytes], bytes] | None = None
+
+
+def _is_sane(value: Decimal) -> bool:
+    # 1e999999 is finite, but rounding it or making it an int would tie up a thread.
+    return (
+        value.is_finite()
+        and abs(value.adjusted()) <= MAX_NUMBER_LENGTH
+        and len(value.as_tuple().digits) <= MAX_NUMBER_LENGTH
+    )
+
+
+def _binary(cls: type) -> Scalar:
+    return Scalar(
+        cls,
+        "base64 text",
+        lambda text: cls(text.encode(errors="surrogateescape")),
+        {"type": "string", "format": "byte", "contentEncoding": "base64"},
+        # The others are base64 in a setting too, which msgspec sees to.
+        uses=Use.JSON | Use.SETTINGS if cls is bytes else Use.JSON,
+        setting_noun="text" if cls is bytes else "",
+        unit="byte" if cls is bytes else "item",
+    )
+
+
+def _moment(cls: type, noun: str, parse: Parse, format: str, setting_noun: str) -> Scalar:
+    return Scalar(
+        cls,
+        noun,
+        parse,
+        lambda info: spellings.moment_schema(format, info.tz),
+        write=lambda value: value.isoformat(),
+        setting_noun=setting_noun,
+        mend=spellings.mend_time,
+    )
+
+
+def _name(cls: type, noun: str) -> Scalar:
+    """For settings only: a view that asks for a Path wants a service, and not a client's text."""
+    return Scalar(cls, noun, partial(spellings.parse_name, cls), uses=Use.SETTINGS)
+
+
+_ROWS = (
+    Scalar(NoneType, "null", NoneType, {"type": "null"}, uses=Use.JSON, is_quoted=False),
+    Scalar(str, "a string", str, setting_noun="text", unit="character"),
+    Scalar(
+        bool,
+        "true or false",
+        spellings.parse_bool,
+        {"type": "boolean"},
+        write=lambda value: "true" if value else "false",
+        is_quoted=False,
+    ),
+    Scalar(
+        int,
+        "an integer",
+        spellings.parse_int,
+        {"type": "integer"},
+        is_quoted=False,
+        longest=MAX_NUMBER_LENGTH,
+        key_pattern="^-?(0|[1-9][0-9]*)$",
+    ),
+    Scalar(
+        float,
+        "a number",
+        spellings.parse_float,
+        {"type": "number"},
+        is_quoted=False,
+        takes_number=True,
+        longest=MAX_NUMBER_LENGTH,
+        key_pattern=r"^-?(0|[1-9][0-9]*)(\.[0-9]+)?([Ee][+-]?[0-9]+)?$",
+    ),
+    Scalar(
+        Decimal,
+        "a decimal number",
+        spellings.parse_decimal,
+        {
+            "type": "string",
+            "format": "decimal",
+            "pattern": spellings.DECIMAL_PATTERN,
+            "examples": ["9.95"],
+        },
+        setting_noun="a number",
+        takes_number=True,
+        longest=MAX_NUMBER_LENGTH,
+        tests=[(_is_sane, Must("be a decimal number"))],
+        doubt=spellings.ODD_DECIMAL,
+    ),
+    Scalar(UUID, "a UUID", spellings.parse_uuid, {"type": "string", "format": "uuid"}),
+    Scalar(
+        date,
+        "a date (YYYY-MM-DD)",
+        spellings.parse_date,
+        {"type": "string", "format": "date"},
+        write=date.isoformat,
+        setting_noun="a date such as 2030-01-31",
+    ),
+    _moment(time, "a time (HH:MM:SS)", spellings.parse_time, "time", "a time such as 18:30:00"),
+    _moment(
+        datetime,
+        "a date and time (YYYY-MM-DDTHH:MM:SS)",
+        spellings.parse_datetime,
+        "date-time",
+        "a date and time such as 2030-01-31T18:30:00Z",
+    ),
+    Scalar(
+        timedelta,
+        "an ISO 8601 duration",
+        spellings.parse_seconds,
+        spellings.duration_schema(has_years=False),
+        uses=Use.JSON | Use.SETTINGS,
+        setting_noun="a number of seconds, or a duration such as PT15M",
+    ),
+    _binary(bytes),
+    _binary(bytearray),
+    _binary(memoryview),
+    _name(IPv4Address, "an IPv4 address"),
+    _name(IPv6Address, "an IPv6 address"),
+    _name(IPv4Network, "an IPv4 network"),
+    _name(IPv6Network, "an IPv6 network"),
 )
-_NUMBER = r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,4})?"
-_DATE = r"\d{4}-\d\d-\d\d"
-# Browsers leave out the seconds, and an unescaped + in a query arrives as a space.
-_TIME = r"\d\d:\d\d(:\d\d(\.\d+)?)?(z|[+ -]\d\d(:?\d\d)?)?"
-
-
-def _strict(pattern: str, parse: Converter) -> Converter:
-    """Python's own parsers take more than they should: 1_000, NaN, digits of any script."""
-    matches = re.compile(pattern, re.ASCII | re.IGNORECASE).fullmatch
-
-    def convert(text: str) -> Any:
-        text = text.strip()
-        if len(text) > MAX_NUMBER_LENGTH or not matches(text):
-            raise ValueError
-        return parse(text)
-
-    return convert
-
-
-_any_integer = _strict(r"[+-]?\d+", int)
-
-
-def _integer(text: str) -> int:
-    if text.isdigit() and text.isascii() and len(text) < 19:
-        return int(text)
-    value: int = _any_integer(text)
-    return value
-
-
-def _finite(text: str) -> float:
-    if not math.isfinite(value := float(text)):
-        raise ValueError
-    return value
-
-
-def _time(text: str) -> datetime.time:
-    return datetime.time.fromisoformat(text.upper().replace(" ", "+"))
-
-
-def _datetime(text: str) -> datetime.datetime:
-    return datetime.datetime.combine(datetime.date.fromisoformat(text[:10]), _time(text[11:]))
-
-
-_PARSERS: dict[type[mi.Type], Converter] = {
-    mi.StrType: str,
-    mi.IntType: _integer,
-    mi.FloatType: _strict(_NUMBER, _finite),
-    mi.DecimalType: _strict(_NUMBER, decimal.Decimal),
-    mi.BoolType: lambda text: BOOLEANS[text.strip().lower()],
-    mi.UUIDType: _strict(r"[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}", uuid.UUID),
-    mi.DateType: _strict(_DATE, datetime.date.fromisoformat),
-    mi.TimeType: _strict(_TIME, _time),
-    mi.DateTimeType: _strict(f"{_DATE}[t ]{_TIME}", _datetime),
+SCALARS: dict[type, Scalar] = {row.cls: row for row in _ROWS}
+# The classes that msgspec knows, by the class of its description of them.
+NATIVE: dict[type[mi.Type], type] = {
+    kind: cls for cls in SCALARS if (kind := type(mi.type_info(cls))) is not mi.CustomType
 }
 
 
-def converter(info: mi.Type) -> Converter | None:
-    """A function that gives the value or raises Invalid; None if text cannot become this type."""
-    parse = _parser(bare(info))
-    if parse is None:
-        return None
-    tests = constraints(info)
-    if parse is str and not tests:
-        return str
-    message = must_be(info)
+def scalar_of(info: mi.Type, use: Use | None = None) -> Scalar | None:
+    """The row for a type without its metadata, if it has one that may be used so."""
+    cls: Any = info.cls if isinstance(info, mi.CustomType) else NATIVE.get(type(info))
+    is_path = isinstance(cls, type) and issubclass(cls, PurePath)
+    row = _name(cls, "a path") if is_path else SCALARS.get(cls)
+    return row if row and (use is None or use in row.uses) else None
 
-    def convert(text: str) -> Any:
-        try:
-            value = parse(text)
-        except (ValueError, KeyError):
-            raise Invalid(message) from None
-        for passes, failure in tests:
-            if not passes(value):
-                raise Invalid(failure)
+
+def is_json_scalar(info: mi.Type) -> bool:
+    return scalar_of(info, Use.JSON) is not None
+
+
+def from_json(cls: type, value: object) -> Any:
+    """msgspec's `dec_hook`, for the rows that it does not know."""
+    if cls is object:
         return value
-
-    return convert
-
-
-def _parser(info: mi.Type) -> Converter | None:
-    if isinstance(info, mi.EnumType):
-        return _choice({member.value: member for member in info.cls})
-    if isinstance(info, mi.LiteralType):
-        return _choice({value: value for value in info.values})
-    if isinstance(info, mi.UnionType):
-        return _first_that_fits(list(info.types))
-    return _PARSERS.get(type(info))
+    if not isinstance(value, str):
+        raise ValueError(f"Expected {SCALARS[cls].noun}")
+    try:
+        return SCALARS[cls].parse(value)
+    except ArithmeticError as error:
+        raise ValueError(f"Expected {SCALARS[cls].noun}") from error
 
 
-def _choice(choices: dict[Any, Any]) -> Converter:
-    by_text = {str(key): value for key, value in choices.items()}
-    takes_booleans = any(isinstance(key, bool) for key in choices)
-
-    def parse(text: str) -> Any:
-        if text in by_text:
-            return by_text[text]
-        return by_text[str(_PARSERS[mi.BoolType](text) if takes_booleans else _integer(text))]
-
-    return parse
+def to_json(value: Any) -> Any:
+    """The text for a value of a row that msgspec does not know. Anything else as it is."""
+    row = SCALARS.get(type(value))
+    is_ours = row and Use.JSON in row.uses and row.cls not in NATIVE.values()
+    return row.write(value) if row and is_ours else value
 
 
-def _first_that_fits(members: list[mi.Type]) -> Converter | None:
-    members = [member for member in members if not isinstance(member, mi.NoneType)]
-    members.sort(key=lambda member: isinstance(bare(member), mi.StrType))  # a string always fits
-    attempts = [(found, must_be(member)) for member in members if (found := converter(member))]
-    if len(attempts) < len(members):
-        return None
-
-    def parse(text: str) -> Any:
-        failure: Exception = ValueError()
-        for convert, wrong_type in attempts:
-            try:
-                return convert(text)
-            except Invalid as invalid:
-                if invalid.args[0] != wrong_type:  # a constraint says more than the list of types
-                    failure = Invalid(*invalid.args)
-        raise failure
-
-    return parse
+def as_text(value: object) -> str:
+    """A value as a URL holds it, so that binding reads it back."""
+    if isinstance(value, enum.Enum):
+        value = value.value
+    for cls in type(value).__mro__:
+        if row := SCALARS.get(cls):
+            return row.write(value)
+    return str(value)

@@ -8,33 +8,12 @@ from typing import Any
 import msgspec
 from msgspec import inspect as mi
 
+from rakuda.binding.scalars import scalar_of, to_json
+from rakuda.binding.spellings import duration_schema as duration_schema
+from rakuda.binding.spellings import moment_schema as moment_schema
 from rakuda.openapi.components import Schema
 from rakuda.responses.encoding import encode_json
 
-# With no lookahead, which some tools' regular expressions lack.
-_YEAR = "([1-9][0-9]{3}|0[1-9][0-9]{2}|00[1-9][0-9]|000[1-9])"
-_DAY = "((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
-_BY_FOUR = "(0[48]|[2468][048]|[13579][26])"
-_DATE = f"({_YEAR}-{_DAY}|([0-9]{{2}}{_BY_FOUR}|{_BY_FOUR}00)-02-29)"
-_TIME = r"([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](\.[0-9]+)?"
-_LOCAL = {"time": _TIME, "date-time": f"{_DATE}T{_TIME}"}
-_DECIMAL = r"^[+-]?[0-9]+(\.[0-9]+)?([Ee][+-]?[0-9]{1,3})?$"
-
-_PLAIN: dict[type[mi.Type], Schema] = {
-    mi.NoneType: {"type": "null"},
-    mi.BoolType: {"type": "boolean"},
-    mi.IntType: {"type": "integer"},
-    mi.FloatType: {"type": "number"},
-    mi.StrType: {"type": "string"},
-    mi.UUIDType: {"type": "string", "format": "uuid"},
-    mi.DateType: {"type": "string", "format": "date"},
-    mi.DecimalType: {
-        "type": "string",
-        "format": "decimal",
-        "pattern": _DECIMAL,
-        "examples": ["9.95"],
-    },
-}
 _KEYWORDS = {
     "ge": "minimum",
     "gt": "exclusiveMinimum",
@@ -50,10 +29,6 @@ _JSON_TYPES = {str: "string", int: "integer", float: "number", bool: "boolean", 
 
 def scalar_schema(info: mi.Type) -> Schema:
     """The schema of a type that holds no others; {} for one that can be anything."""
-    if isinstance(info, mi.DateTimeType | mi.TimeType):
-        return moment_schema("time" if isinstance(info, mi.TimeType) else "date-time", info.tz)
-    if isinstance(info, mi.TimeDeltaType):
-        return duration_schema(has_years=False)
     if isinstance(info, mi.LiteralType):
         return choice_schema(info.values)
     limits = {
@@ -61,30 +36,11 @@ def scalar_schema(info: mi.Type) -> Schema:
         for name, keyword in _KEYWORDS.items()
         if (value := getattr(info, name, None)) is not None
     }
-    if isinstance(info, mi.BytesType | mi.ByteArrayType | mi.MemoryViewType):
-        lengths = {keyword: 4 * -(-size // 3) for keyword, size in limits.items()}
-        return {"type": "string", "format": "byte", "contentEncoding": "base64", **lengths}
-    return {**_PLAIN.get(type(info), {}), **limits}
-
-
-def moment_schema(name: str, has_zone: bool | None) -> Schema:
-    """The formats "time" and "date-time" demand an offset, which Python's types may lack."""
-    zoned = {"type": "string", "format": name}
-    local = {"type": "string", "format": f"{name}-local", "pattern": f"^{_LOCAL[name]}$"}
-    if has_zone is None:
-        return {"anyOf": [zoned, local]}
-    example = "12:00:00" if name == "time" else "2030-01-02T12:00:00"
-    return zoned if has_zone else {**local, "examples": [example]}
-
-
-def duration_schema(has_years: bool) -> Schema:
-    """The format "duration" has months, and lacks signs and fractions."""
-    seconds = r"[0-9]+(\.[0-9]+)?S"
-    minutes = f"([0-9]+M({seconds})?|{seconds})"
-    time = f"T([0-9]+H{minutes}?|{minutes})"
-    days = "([0-9]+Y([0-9]+D)?|[0-9]+D)" if has_years else "[0-9]+D"
-    pattern = f"^-?P({days}({time})?|{time})$"
-    return {"type": "string", "pattern": pattern, "examples": ["PT90S"]}
+    row = scalar_of(info)
+    schema = {} if row is None else row.schema(info) if callable(row.schema) else row.schema
+    if schema.get("contentEncoding") == "base64":
+        limits = {keyword: 4 * -(-size // 3) for keyword, size in limits.items()}
+    return {**schema, **limits}
 
 
 def choice_schema(choices: Iterable[Any]) -> Schema:
@@ -108,4 +64,4 @@ def plain(value: Any) -> Any:
 
 
 def _decoded(value: Any) -> Any:
-    return msgspec.json.decode(encode_json(value))
+    return msgspec.json.decode(encode_json(to_json(value)))

@@ -17,6 +17,7 @@ from rakuda.binding.constraints import Errors
 from rakuda.binding.input.fields import FAILED
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.output.projection import Projector
+from rakuda.binding.scalars import scalar_of
 from rakuda.introspect.annotations import (
     MAPPINGS,
     MODELS,
@@ -80,7 +81,8 @@ class Schemas:
             return _positions(places, len(places), is_closed=True)
         if isinstance(info, MAPPINGS):
             return self._mapping(info, direction)
-        if isinstance(info, mi.DecimalType) and direction == "input":
+        row = scalar_of(info)
+        if row and row.is_quoted and row.takes_number and direction == "input":
             return {"anyOf": [scalar_schema(info), {"type": "number"}]}
         return scalar_schema(info)
 
@@ -203,10 +205,9 @@ def _key_schema(info: mi.Type) -> Schema:
     if isinstance(info, mi.IntType):
         # Of a key's bounds, a pattern of reasonable length can give only the sign.
         least = info.ge if info.gt is None else info.gt + 1
-        if least is None or least < 0:
-            return {"pattern": "^-?(0|[1-9][0-9]*)$"}
-        return {"pattern": "^[1-9][0-9]*$" if least else "^(0|[1-9][0-9]*)$"}
-    if isinstance(info, mi.FloatType):
-        return {"pattern": r"^-?(0|[1-9][0-9]*)(\.[0-9]+)?([Ee][+-]?[0-9]+)?$"}
+        if least is not None and least >= 0:
+            return {"pattern": "^[1-9][0-9]*$" if least else "^(0|[1-9][0-9]*)$"}
+    if (row := scalar_of(info)) and row.key_pattern:
+        return {"pattern": row.key_pattern}
     schema = scalar_schema(info)
     return {key: value for key, value in schema.items() if key != "type"}

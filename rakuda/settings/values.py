@@ -2,51 +2,27 @@
 
 from __future__ import annotations
 
-import ipaddress
 import math
-import re
 from collections import abc
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from enum import Enum
 from pathlib import PurePath
-from types import NoneType, UnionType
-from typing import Annotated, Any, Final, Literal, Union, get_args, get_origin
-from uuid import UUID
+from typing import Any, Final, Literal, get_args, get_origin
 
 import msgspec
-import msgspec.inspect
+from msgspec import inspect as mi
 
-_BOOLEANS = dict.fromkeys(("true", "1", "on", "yes"), True)
-_BOOLEANS |= dict.fromkeys(("false", "0", "off", "no"), False)
-_INTEGER = re.compile(r"[+-]?[0-9]+")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_CONTROL = re.compile(r"[\x00-\x1f]")
+from rakuda.binding.converters import converter
+from rakuda.binding.demands import Invalid
+from rakuda.binding.scalars import SCALARS, Scalar, Use, scalar_of
+from rakuda.introspect.annotations import Parts, is_model, is_subclass, take_apart, union_members
+
 _SETS = (set, abc.Set, abc.MutableSet)
 _LISTS = (list, tuple, frozenset, abc.Sequence, abc.MutableSequence, abc.Collection, *_SETS)
 _TABLES = (dict, abc.Mapping, abc.MutableMapping)
-_ADDRESSES = {
-    ipaddress.IPv4Address: "an IPv4 address",
-    ipaddress.IPv6Address: "an IPv6 address",
-    ipaddress.IPv4Network: "an IPv4 network",
-    ipaddress.IPv6Network: "an IPv6 network",
-}
-_NOUNS: dict[object, str] = {
-    str: "text",
-    bytes: "text",
-    int: "an integer",
-    float: "a number",
-    Decimal: "a number",
-    bool: "true or false",
-    date: "a date such as 2030-01-31",
-    time: "a time such as 18:30:00",
-    datetime: "a date and time such as 2030-01-31T18:30:00Z",
-    timedelta: "a number of seconds, or a duration such as PT15M",
-    UUID: "a UUID",
-    Any: "any value",
-}
 _CONSTRAINTS = {
     "ge": "at least {}",
     "gt": "above {}",
@@ -63,30 +39,31 @@ class Text(str):
     """Text from the environment, where only the annotation tells whether 1 is a number."""
 
 
-def _unwrap(annotation: Any) -> tuple[list[Any], list[Any]]:
-    """The members of a union (or the one type), and all that Annotated attaches to them."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin in (Annotated, Final):
-        members, extras = _unwrap(arguments[0])
-        return members, [*extras, *arguments[1:]]
-    if origin in (Union, UnionType):
-        parts = [_unwrap(argument) for argument in arguments]
-        return [m for part in parts for m in part[0]], [e for part in parts for e in part[1]]
-    if hasattr(annotation, "__supertype__"):  # a NewType
-        return _unwrap(annotation.__supertype__)
-    if type(annotation).__name__ == "TypeAliasType":
-        return _unwrap(annotation.__value__)
-    return [annotation], []
+def _parts(annotation: Any) -> Parts:
+    """As `take_apart`, and through Final and NewType, which mean nothing to a setting."""
+    outer = take_apart(annotation)
+    if get_origin(outer.core) is Final:
+        inner = _parts(get_args(outer.core)[0])
+    elif hasattr(outer.core, "__supertype__"):
+        inner = _parts(outer.core.__supertype__)
+    else:
+        return outer
+    return Parts(inner.core, inner.optional or outer.optional, None, inner.extras + outer.extras)
 
 
 def bare(annotation: Any) -> Any:
     """The type without its constraints and without `| None`."""
-    members = [member for member in _unwrap(annotation)[0] if member is not NoneType]
-    return members[0] if len(members) == 1 else annotation
+    return _parts(annotation).core
 
 
 def is_optional(annotation: Any) -> bool:
-    return NoneType in _unwrap(annotation)[0]
+    return _parts(annotation).optional
+
+
+def _scalar(annotation: Any) -> Scalar | None:
+    kind = bare(annotation)
+    is_plain = isinstance(kind, type) and not is_model(kind)
+    return scalar_of(mi.type_info(kind), Use.SETTINGS) if is_plain else None
 
 
 def _container(annotation: Any) -> Any:
@@ -120,20 +97,13 @@ def leaf_types(annotation: Any) -> Iterator[Any]:
         yield annotation
 
 
-def _is_path(cls: object) -> bool:
-    return isinstance(cls, type) and issubclass(cls, PurePath)
-
-
 def is_supported(annotation: Any) -> bool:
     try:
-        info = msgspec.inspect.type_info(annotation)
+        info = mi.type_info(annotation)
     except TypeError:
         return False
-    return all(
-        _is_path(member.cls) or member.cls in _ADDRESSES
-        for member in getattr(info, "types", [info])
-        if isinstance(member, msgspec.inspect.CustomType)
-    )
+    members = getattr(info, "types", [info])
+    return all(scalar_of(each, Use.SETTINGS) for each in members if isinstance(each, mi.CustomType))
 
 
 def unpack(annotation: Any, raw: object) -> object:
@@ -152,7 +122,7 @@ def unpack(annotation: Any, raw: object) -> object:
 
 def collect(annotation: Any, items: list[Any] | dict[Any, Any]) -> object:
     """The container for items that are converted already."""
-    for extra in _unwrap(annotation)[1]:
+    for extra in _parts(annotation).extras:
         if isinstance(extra, msgspec.Meta):
             longest = math.inf if extra.max_length is None else extra.max_length
             if not (extra.min_length or 0) <= len(items) <= longest:
@@ -165,14 +135,8 @@ def collect(annotation: Any, items: list[Any] | dict[Any, Any]) -> object:
 
 def convert(annotation: Any, raw: object) -> object:
     """Raises ValueError if no reading of `raw` fits."""
-    kind = bare(annotation)
-    reading: Any
-    for reading in _readings(raw, kind) if isinstance(raw, Text) else [raw]:
+    for reading in _readings(annotation, raw):
         with suppress(ValueError, OverflowError):
-            if kind is bytes and isinstance(reading, str):
-                reading = reading.encode(errors="surrogateescape")  # msgspec would expect base64
-            elif kind is timedelta and type(reading) in (int, float):
-                reading = timedelta(seconds=reading)
             value = msgspec.convert(reading, annotation, dec_hook=_from_text)
             if isinstance(value, float) and math.isnan(value):
                 continue
@@ -181,39 +145,52 @@ def convert(annotation: Any, raw: object) -> object:
     raise ValueError
 
 
-def _readings(raw: Text, kind: Any) -> Iterator[Any]:
-    yield str(raw)
-    if kind in (str, bytes):
+def _readings(annotation: Any, raw: object) -> Iterator[object]:
+    """What `raw` may mean: first as a request's text would be read, then as msgspec reads it."""
+    row = _scalar(annotation)
+    # To msgspec a string for bytes is base64, and a number is no duration.
+    if isinstance(raw, Text) or (row and row.is_quoted and type(raw) is str):
+        if read := converter(mi.type_info(annotation), Use.SETTINGS):
+            with suppress(Invalid):
+                yield read(str(raw))
+    elif row and row.cls is timedelta and type(raw) in (int, float):
+        yield from _readings(annotation, Text(raw))
+    if row and row.cls is bytes and isinstance(raw, str):
         return
-    text = raw.strip()
-    yield text
-    if not text:
+    if not isinstance(raw, Text):
+        yield raw
+        return
+    yield str(raw)
+    if row and row.cls is str:
+        return
+    yield raw.strip()
+    if not raw.strip():
         yield None
-    if _INTEGER.fullmatch(text):
-        yield int(text)
-    elif _NUMBER.fullmatch(text) and math.isfinite(float(text)):
-        yield float(text)
-    if text.lower() in _BOOLEANS:
-        yield _BOOLEANS[text.lower()]
+    for cls in (int, float, bool):  # for a Flag, or a union that holds a list
+        with suppress(ValueError):
+            yield SCALARS[cls].parse(raw)
 
 
 def _from_text(cls: type, value: object) -> object:
-    # In "C:\temp\new", TOML reads a tab and a line break.
-    if not isinstance(value, str) or not value.strip() or _CONTROL.search(value):
+    if isinstance(value, cls):
+        return value
+    if not isinstance(value, str) or (row := _scalar(cls)) is None:
         raise ValueError
-    return cls(value)
+    return row.parse(value)
 
 
 def describe(annotation: Any) -> str:
-    members, extras = _unwrap(annotation)
+    outer = _parts(annotation)
+    members = [_parts(member) for member in union_members(outer.core)]
     rules = [
         words.format(getattr(extra, name))
-        for extra in extras
+        for parts in (*members, outer)
+        for extra in parts.extras
         if isinstance(extra, msgspec.Meta)
         for name, words in _CONSTRAINTS.items()
         if getattr(extra, name) is not None
     ]
-    nouns = " or ".join(_noun(member) for member in members if member is not NoneType)
+    nouns = " or ".join(_noun(member.core) for member in members)
     return f"{nouns} ({', '.join(rules)})" if rules else nouns
 
 
@@ -226,9 +203,9 @@ def _noun(kind: Any) -> str:
         return f"a list of {len(arguments)}: {', '.join(map(describe, arguments))}"
     if _container(kind) in _LISTS:
         return f"a list, each item {describe(arguments[0])}" if arguments else "a list"
-    if _is_path(kind):
-        return "a path"
-    return _NOUNS.get(kind) or _ADDRESSES.get(kind) or "a table"
+    if row := _scalar(kind):
+        return row.setting_noun or row.noun
+    return "any value" if kind is Any else "a table"
 
 
 def fix(annotation: Any, raw: object) -> str:
@@ -239,9 +216,9 @@ def fix(annotation: Any, raw: object) -> str:
             hint = "; write it as JSON, or with commas between the items"
         elif _container(annotation) in _TABLES:
             hint = ", written as a JSON object"
-    elif isinstance(raw, str) and _is_path(bare(annotation)):
+    elif isinstance(raw, str) and is_subclass(bare(annotation), PurePath):
         hint = ", in single quotes if it holds backslashes"
-    elif isinstance(raw, str) and bare(annotation) in (int, float, bool):
+    elif isinstance(raw, str) and (row := _scalar(annotation)) and not row.is_quoted:
         hint = ", without quotes"
     elif bare(annotation) is str and not isinstance(raw, str):
         hint = ", in quotes"

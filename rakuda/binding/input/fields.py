@@ -10,8 +10,9 @@ from typing import Any
 from msgspec import inspect as mi
 
 from rakuda.binding import formats
-from rakuda.binding.constraints import REQUIRED, Errors, Invalid, constraints
-from rakuda.binding.scalars import Converter, converter
+from rakuda.binding.constraints import REQUIRED, Errors, constraints
+from rakuda.binding.converters import Converter, converter
+from rakuda.binding.demands import Invalid, Test
 from rakuda.errors import Source
 from rakuda.introspect.annotations import (
     Parts,
@@ -38,7 +39,7 @@ class TextType:
     info: mi.Type  # of one item
     convert: Converter | None  # None for an Upload
     container: Callable[[list[Any]], Any] | None
-    container_tests: Sequence[tuple[Callable[[Any], object], str]]
+    container_tests: Sequence[Test]
     takes_blank: bool  # for other types, a blank value stands for none
 
     @property

@@ -6,10 +6,6 @@ every scalar is still judged by msgspec itself.
 
 from __future__ import annotations
 
-import datetime
-import decimal
-import re
-import uuid
 from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
@@ -22,15 +18,17 @@ from rakuda.binding.constraints import (
     REQUIRED,
     UNKNOWN_FIELD,
     Errors,
+    Shape,
     check_message,
     constraints,
     member_path,
     must_be,
-    noun,
     of_key,
     one_of,
+    shape_of,
 )
 from rakuda.binding.input.fields import CONTAINERS, FAILED
+from rakuda.binding.scalars import from_json, scalar_of
 from rakuda.introspect.annotations import MAPPINGS, MODELS, Model, bare, is_any, private_fields
 from rakuda.introspect.models import constructor, failed_field, unsettable_fields
 
@@ -38,24 +36,7 @@ Reader: TypeAlias = Callable[[Raw, str, Errors], Any]
 
 _members = msgspec.json.Decoder(dict[str, Raw]).decode
 _items = msgspec.json.Decoder(list[Raw]).decode
-_NO_SECONDS = re.compile(rb'"(?:[\d-]{10}[Tt ])?\d\d:\d\d"')
-_SCALARS: dict[type[mi.Type], Any] = {
-    mi.NoneType: None,
-    mi.BoolType: bool,
-    mi.IntType: int,
-    mi.FloatType: float,
-    mi.StrType: str,
-    mi.BytesType: bytes,
-    mi.ByteArrayType: bytearray,
-    mi.MemoryViewType: memoryview,
-    mi.DecimalType: decimal.Decimal,
-    mi.UUIDType: uuid.UUID,
-    mi.DateType: datetime.date,
-    mi.TimeType: datetime.time,
-    mi.DateTimeType: datetime.datetime,
-    mi.TimeDeltaType: datetime.timedelta,
-    mi.RawType: Raw,
-}
+_SHAPES = {ord("{"): Shape.OBJECT, ord("["): Shape.ARRAY}
 
 
 def _fail(errors: Errors, path: str, message: str) -> Any:
@@ -63,8 +44,8 @@ def _fail(errors: Errors, path: str, message: str) -> Any:
     return FAILED
 
 
-def _shape(raw: Raw) -> str | None:
-    return {0x7B: "an object", 0x5B: "an array"}.get(memoryview(raw)[0])
+def _shape(raw: Raw) -> Shape:
+    return _SHAPES.get(memoryview(raw)[0], Shape.SCALAR)
 
 
 def _python_type(info: mi.Type) -> Any:
@@ -72,7 +53,9 @@ def _python_type(info: mi.Type) -> Any:
         return info.cls
     if isinstance(info, mi.LiteralType):
         return Literal[info.values]
-    return _SCALARS.get(type(info), Any)
+    if row := scalar_of(info):
+        return row.cls
+    return Raw if isinstance(info, mi.RawType) else Any
 
 
 class CarefulDecoder:
@@ -110,9 +93,9 @@ class CarefulDecoder:
             read = self._mapping(info, constraints(described))
         else:
             return _scalar(described)
-        shape, message = noun(info), must_be(info)
+        shape, message = shape_of(info), must_be(info)
         return lambda raw, path, errors: (
-            read(raw, path, errors) if _shape(raw) == shape else _fail(errors, path, message)
+            read(raw, path, errors) if _shape(raw) is shape else _fail(errors, path, message)
         )
 
     def _collection(self, info: mi.CollectionType, tests: list[Any]) -> Reader:
@@ -151,7 +134,8 @@ class CarefulDecoder:
         read_value = self._reader(info.value_type)
         key_info = bare(info.key_type)
         key_type: Any = dict[_python_type(key_info), None]  # type: ignore[misc]
-        decode_key, key_tests = msgspec.json.Decoder(key_type).decode, constraints(info.key_type)
+        decode_key = msgspec.json.Decoder(key_type, dec_hook=from_json).decode
+        key_tests = constraints(info.key_type)
 
         def read_key(text: str, path: str, errors: Errors) -> Any:
             try:
@@ -177,7 +161,7 @@ class CarefulDecoder:
         hidden = unsettable_fields(info) if self._builds_models else private_fields(info)
         construct = constructor(info) if self._builds_models else lambda values: object()
         fields = [(f, self._reader(f.type)) for f in info.fields if f.name not in hidden]
-        is_array = noun(info) == "an array"
+        is_array = shape_of(info) is Shape.ARRAY
         tag_field, tag = getattr(info, "tag_field", None), getattr(info, "tag", None)
         names = [*([tag_field] if tag_field else []), *(f.encode_name for f in info.fields)]
         is_closed = getattr(info, "forbid_unknown_fields", isinstance(info, mi.NamedTupleType))
@@ -216,12 +200,12 @@ class CarefulDecoder:
 
     def _union(self, info: mi.UnionType) -> Reader:
         members = info.types
-        scalars = [m for m in members if noun(m) not in ("an object", "an array")]
-        scalars.sort(key=lambda m: isinstance(bare(m), mi.FloatType | mi.DecimalType))  # 1 is int
+        scalars = [m for m in members if shape_of(m) is Shape.SCALAR]
+        scalars.sort(key=lambda m: getattr(scalar_of(bare(m)), "takes_number", False))  # 1 is int
         attempts = [_scalar_decoder(member) for member in scalars]
-        shaped: dict[str | None, Reader] = {}
-        for shape in ("an object", "an array"):
-            fitting = [member for member in members if noun(member) == shape]
+        shaped: dict[Shape, Reader] = {}
+        for shape in (Shape.OBJECT, Shape.ARRAY):
+            fitting = [member for member in members if shape_of(member) is shape]
             if fitting:
                 shaped[shape] = self._tagged(fitting) if fitting[1:] else self._reader(fitting[0])
         # "or null" would only distract from what an optional field is for.
@@ -268,16 +252,11 @@ def _tag_of(raw: Raw) -> str | int | None:
 
 
 def _scalar_decoder(info: mi.Type) -> tuple[Callable[[Raw], Any], list[Any]]:
-    decode = msgspec.json.Decoder(_python_type(bare(info))).decode
-    if not isinstance(bare(info), mi.DateTimeType | mi.TimeType):
+    decode = msgspec.json.Decoder(_python_type(bare(info)), dec_hook=from_json).decode
+    row = scalar_of(bare(info))
+    if row is None or (mend := row.mend) is None:
         return decode, constraints(info)
-
-    def decode_with_seconds(raw: Raw) -> Any:
-        """A browser's time and datetime-local values have no seconds."""
-        text = bytes(raw)
-        return decode(text[:-1] + b':00"' if _NO_SECONDS.fullmatch(text) else text)
-
-    return decode_with_seconds, constraints(info)
+    return lambda raw: decode(mend(bytes(raw))), constraints(info)
 
 
 def _scalar(info: mi.Type) -> Reader:
