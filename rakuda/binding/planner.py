@@ -6,13 +6,12 @@ import inspect
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from datetime import timedelta
 from typing import Any, NewType, TypeVar, get_args, get_origin
-from uuid import UUID
 
 from msgspec import inspect as mi
 
 from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
-from rakuda.binding.input.fields import Field, make_field, text_type
+from rakuda.binding.input.fields import Field, TextType, make_field, text_type
 from rakuda.binding.input.json_body import JSONBody, RawBody, json_type, members_model
 from rakuda.binding.input.model_fields import FieldGroup, make_group
 from rakuda.binding.output.encoders import Output, plan_output
@@ -28,13 +27,21 @@ from rakuda.introspect.annotations import (
     union_members,
 )
 from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature
-from rakuda.problems import Mistake, did_you_mean, name_of
+from rakuda.problems import Mistake, MistakeKind, did_you_mean, name_of
 from rakuda.responses.headers import TOKEN
-from rakuda.routing.patterns import Kind, Path
+from rakuda.routing.patterns import Path
+from rakuda.routing.segments import Kind
 
 T = TypeVar("T")
 
 _NEVER_SERVICES = (Any, bytes, dict, frozenset, list, set, timedelta, tuple)
+# No text is a value of two of these.
+_FAMILIES = (
+    (mi.IntType, mi.FloatType, mi.DecimalType, mi.BoolType),
+    (mi.UUIDType,),
+    (mi.DateType, mi.DateTimeType),
+    (mi.TimeType,),
+)
 
 
 class Mistakes(Exception):
@@ -161,7 +168,8 @@ class Planner:
     def _by_type(self, parameter: Parameter, parts: Parts) -> Field:
         core = parts.core
         if core is EMPTY:
-            raise Mistake("it has no annotation.", "annotate it, or name it in the pattern.")
+            fix = "annotate it, or name it in the pattern."
+            raise Mistake("it has no annotation.", fix, MistakeKind.NO_ANNOTATION)
         try:
             kind = self._once(text_type, parts.annotation)
         except Mistake as mistake:
@@ -182,14 +190,11 @@ class Planner:
         return make_field(source, parameter.name, kind, parts, parameter.default)
 
     def _from_path(self, name: str, parts: Parts, segment: Kind) -> Field:
-        own_type = {Kind.INT: int, Kind.UUID: UUID}.get(segment, str)
-        kind = self._once(text_type, own_type if parts.core is EMPTY else parts.annotation)
-        never = (mi.DateType, mi.TimeType, mi.DateTimeType)
-        numbers = (mi.IntType, mi.FloatType, mi.DecimalType, mi.BoolType)
-        impossible = {Kind.INT: (mi.UUIDType, *never), Kind.UUID: (*numbers, *never)}
-        if isinstance(kind.info, impossible.get(segment, ())):
+        own = self._once(text_type, segment.type)
+        kind = own if parts.core is EMPTY else self._once(text_type, parts.annotation)
+        if kind is not own and sum(_is_among(each, own, kind) for each in _FAMILIES) > 1:
             raise Mistake(
-                f"its segment only matches {own_type.__name__}, never {name_of(parts.core)}.",
+                f"its segment only matches {segment.type.__name__}, never {name_of(parts.core)}.",
                 "make the pattern and the annotation agree.",
             )
         return make_field("path", name, kind, parts, EMPTY)
@@ -223,6 +228,10 @@ class Planner:
             return RawBody(b"" if default is EMPTY else default)
         annotation = Any if parts.core is EMPTY else parts.nullable_annotation
         return JSONBody(self._once(json_type, annotation), default)
+
+
+def _is_among(family: tuple[type, ...], one: TextType, other: TextType) -> bool:
+    return isinstance(one.info, family) or isinstance(other.info, family)
 
 
 def _lacks_self(method: Callable[..., Any], path: Path) -> bool:

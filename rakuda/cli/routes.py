@@ -7,12 +7,10 @@ import json
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
-from rakuda.binding.input.reader import path_values
 from rakuda.cli.target import CommandError, load_tree
 from rakuda.config.listing import node_data, route_data, tree_text, view_name
-from rakuda.routing.paths import corrections, is_clean, join_path, split_path
-from rakuda.routing.trie import for_method
-from rakuda.runtime.dispatch import takes
+from rakuda.routing.paths import join_path, split_path
+from rakuda.runtime.resolve import Barred, Decision, Moved, OtherMethods, Resolver
 from rakuda.tree import Route, Tree
 
 _JSON_VERSION = 1
@@ -40,23 +38,19 @@ def run(args: argparse.Namespace) -> int:
 
 def _match(tree: Tree, request: str, as_json: bool) -> int:
     method, target, segments = _parse_request(request)
-    trie = tree.index()
-    tables = trie.matches(segments) if is_clean(segments) else []
     environ = {"REQUEST_METHOD": method, "REQUEST_URI": target}
-    routes = [route for route in for_method(tables, method) if takes(route, environ, segments)]
-    others = sorted({m for each in tables for m, r in each.items() if takes(r, environ, segments)})
-
-    def has_route(path: list[str]) -> bool:
-        return any(takes(r, environ, path) for each in trie.matches(path) for r in each.values())
-
-    values = path_values(routes[0].full_path, segments) if routes else {}
+    resolver = Resolver(tree.index())
+    decision = resolver.resolve(environ, segments)
+    routes = resolver.rivals(environ, segments) if isinstance(decision, Route) else []
+    values = routes[0].full_path.values(segments) if routes else {}
     if as_json:
+        has_routes = isinstance(decision, Route | OtherMethods)
         data: dict[str, Any] = {
             "version": _JSON_VERSION,
             "winner": route_data(routes[0]) if routes else None,
             "matchdict": values,
             "also_matched": [route_data(route) for route in routes[1:]],
-            "methods": others,
+            "methods": sorted(resolver.methods(environ, segments)) if has_routes else [],
         }
         print(json.dumps(data, indent=2))
     elif routes:
@@ -65,13 +59,22 @@ def _match(tree: Tree, request: str, as_json: bool) -> int:
         if routes[1:]:
             print("Also matched, and lost:", *map(_line, routes[1:]), sep="\n")
     else:
-        hint = ""
-        if others:
-            hint = f" The path has routes for {', '.join(others)}."
-        elif meant := next((c for c in corrections(segments) if has_route(c)), None):
-            hint = f" It is redirected to {join_path(meant)}."
-        print(f"No route matches {method} {target}.{hint}")
+        print(f"No route matches {method} {target}.{_hint(decision)}")
     return 0 if routes else 1
+
+
+def _hint(decision: Decision) -> str:
+    match decision:
+        case OtherMethods(methods):
+            return f" The path has routes for {', '.join(sorted(methods))}."
+        case Moved(segments):
+            return f" It is redirected to {join_path(segments)}."
+        case Barred(mount, guarded):
+            return (
+                f" The mount {mount.path} would read it as {guarded.pattern}, "
+                "and lacks that route's guard."
+            )
+    return ""
 
 
 def _parse_request(request: str) -> tuple[str, str, list[str]]:

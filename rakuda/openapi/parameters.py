@@ -19,16 +19,12 @@ from rakuda.openapi.components import Schema, any_of
 from rakuda.openapi.schemas import Schemas, default_of, field_default, object_schema
 from rakuda.parsing.media import MULTIPART, URLENCODED
 from rakuda.responses.simple import BYTES, JSON
-from rakuda.routing.patterns import Kind, Path
+from rakuda.routing.patterns import Path
+from rakuda.routing.segments import REST, Kind
 
 BINARY: Schema = {"type": "string", "format": "binary", "contentMediaType": BYTES}
 
-_SEGMENTS: dict[Kind, Schema] = {
-    Kind.INT: {"type": "integer", "minimum": 0},
-    Kind.UUID: {"type": "string", "format": "uuid"},
-    Kind.ANY: {"type": "string", "minLength": 1},
-    Kind.REST: {"type": "string"},
-}
+_STRICTER = {"minimum": max, "minLength": max, "maximum": min, "maxLength": min}
 _REST = "The rest of the path. It may hold slashes, or be empty."
 
 
@@ -110,25 +106,28 @@ def _parameter(given: _Input) -> Schema:
 
 
 def _path_parameter(name: str, kind: Kind, declared: Schema | None) -> Schema:
-    schema = _SEGMENTS[kind] if declared is None else _within_segment(declared, kind)
-    if kind is Kind.REST:
+    schema = dict(kind.schema) if declared is None else _within_segment(declared, kind)
+    if kind is REST:
         return _described(name, "path", True, schema, _REST) | {"x-multi-segment": True}
     return _described(name, "path", True, schema, "")
 
 
 def _within_segment(schema: Schema, kind: Kind) -> Schema:
     """What both the pattern's segment and the view's annotation accept."""
-    is_text = schema.get("type") == "string"
-    if kind is Kind.INT and schema.get("type") in ("integer", "number"):
-        return schema | {"type": "integer", "minimum": max(0, schema.get("minimum", 0))}
-    if kind is Kind.INT and is_text:
-        digits = {"pattern": "^[0-9]+$"}
-        return schema | ({"allOf": [digits]} if "pattern" in schema else digits)
-    if kind is Kind.UUID and is_text:
-        return schema | {"format": "uuid"}
-    if kind is Kind.ANY and is_text and not schema.keys() & {"format", "enum", "const"}:
-        return schema | {"minLength": max(1, schema.get("minLength", 0))}
-    return schema
+    declared = schema.get("type")
+    if declared in ("integer", "number") and kind.schema.get("type") == "integer":
+        own = dict(kind.schema)
+    elif declared == "string" and (
+        kind.is_typed or not schema.keys() & {"format", "enum", "const"}
+    ):
+        own = dict(kind.text_schema or kind.schema)
+    else:
+        return schema
+    for key in own.keys() & schema.keys() & _STRICTER.keys():
+        own[key] = _STRICTER[key](own[key], schema[key])
+    if "pattern" in own and "pattern" in schema:
+        own["allOf"] = [{"pattern": own.pop("pattern")}]
+    return schema | own
 
 
 def _described(name: str, place: str, required: bool, schema: Schema, note: str) -> Schema:

@@ -31,8 +31,7 @@ def covered(node: Node) -> list[Route]:
 
 
 def _precedence(route: Route) -> tuple[object, ...]:
-    kinds = [segment.kind for segment in route.full_path.segments]
-    return kinds, route.method == ANY_METHOD, route.path, route.method
+    return route.full_path.rank, route.method == ANY_METHOD, route.path, route.method
 
 
 def template(path: Path) -> str:

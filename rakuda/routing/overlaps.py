@@ -6,17 +6,11 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Generic, TypeVar
 
-from rakuda.routing.patterns import ANY_METHOD, Kind, Path, Segment, accepts
+from rakuda.routing.patterns import ANY_METHOD, Path
+from rakuda.routing.segments import REST, Kind
 from rakuda.routing.trie import Trie
 
 T = TypeVar("T")
-
-_SAMPLES = {
-    Kind.INT: "1",
-    Kind.UUID: "00000000-0000-0000-0000-000000000000",
-    Kind.ANY: "x",
-    Kind.REST: "x",
-}
 
 
 class _Branches(Generic[T]):
@@ -35,9 +29,9 @@ class _Branches(Generic[T]):
                 self.parameters.setdefault(kind, []).append(child)
 
     def narrower_than(self, kind: Kind) -> list[Trie[T]]:
-        found = [each for text, each in self.literals.items() if accepts(kind, text)]
-        if kind >= Kind.ANY:
-            found += [each for other, each in self.parameters.items() if other < kind]
+        found = [each for text, each in self.literals.items() if kind.test(text)]
+        if not kind.is_typed:
+            found += [each for other, each in self.parameters.items() if other.rank < kind.rank]
         return [child for children in found for child in children]
 
 
@@ -54,7 +48,7 @@ def ambiguous_pairs(root: Trie[T]) -> Iterator[tuple[T, T]]:
 def _under(
     narrow: list[Trie[T]], wide: list[Trie[T]], kind: Kind, crossed: bool
 ) -> Iterator[tuple[T, T]]:
-    if narrow and kind is Kind.REST:
+    if narrow and kind is REST:
         ends = _Branches(end for each in narrow for end in each.walk())
         yield from _ends(ends, _Branches(wide), crossed)
     elif narrow:
@@ -90,10 +84,7 @@ def example_request(first: tuple[str, Path], second: tuple[str, Path]) -> str:
     """A request that both of two overlapping patterns match."""
     method = second[0] if _covers(first[0], second[0]) else first[0]
     one, other = first[1].segments, second[1].segments
-    shared = [min(a, b) for a, b in zip(one, other, strict=False)]
+    shared = [min(a, b, key=lambda each: each.rank) for a, b in zip(one, other, strict=False)]
     segments = (*shared, *max(one, other, key=len)[len(shared) :])
-    return f"{'GET' if method == ANY_METHOD else method} /{'/'.join(map(_sample, segments))}"
-
-
-def _sample(segment: Segment) -> str:
-    return _SAMPLES.get(segment.kind, segment.text)
+    path = "/".join(segment.sample for segment in segments)
+    return f"{'GET' if method == ANY_METHOD else method} /{path}"

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import keyword
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import lru_cache
-from typing import NamedTuple
 
 from rakuda.problems import Mistake, closest, did_you_mean
+from rakuda.routing.segments import ANY, KINDS, REST, Segment
+from rakuda.routing.segments import Kind as Kind
 
 ANY_METHOD = "*"
 COMMON_METHODS = ("DELETE", "GET", "HEAD", "OPTIONS", "PATCH", "POST", "PUT")
@@ -20,38 +21,6 @@ _PARAMETER = re.compile(r"\{([^{}:.]*)(?::([^{}]*)|(\.\.\.))?\}")
 # As Flask writes a parameter, and as Express and Pyramid do.
 _ANGLED = re.compile(r"<(?:(\w+)(?:\(.*\))?:)?(\w+)>")
 _SIGILED = re.compile(r"([:*])([A-Za-z_]\w*)")
-_UUID = re.compile(r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
-
-
-class Kind(IntEnum):
-    """The kinds of segment, from most to least specific."""
-
-    LITERAL = 0
-    INT = 1
-    UUID = 2
-    ANY = 3
-    REST = 4
-
-
-_TYPES = {"int": Kind.INT, "uuid": Kind.UUID}
-_SPELLINGS = ("%s", "{%s:int}", "{%s:uuid}", "{%s}", "{%s...}")
-
-
-class Segment(NamedTuple):
-    kind: Kind
-    text: str  # the literal, or the parameter's name
-
-    def __str__(self) -> str:
-        return _SPELLINGS[self.kind] % self.text
-
-
-def accepts(kind: Kind, value: str) -> bool:
-    """Whether a parameter of this kind matches one decoded segment."""
-    if kind is Kind.INT:
-        return value.isascii() and value.isdigit()
-    if kind is Kind.UUID:
-        return _UUID.fullmatch(value) is not None
-    return value != "" or kind is Kind.REST
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,8 +34,9 @@ class Path:
 
     def __post_init__(self) -> None:
         text, parameters = "", {}
-        for at, (kind, name) in enumerate(self.segments, 1):
-            text += "/" + _SPELLINGS[kind] % name
+        for at, segment in enumerate(self.segments, 1):
+            kind, name = segment
+            text += "/" + (str(segment) if kind else name)
             if kind:
                 parameters[name] = at, kind
         object.__setattr__(self, "parameters", parameters)
@@ -85,6 +55,22 @@ class Path:
         """As `shape`, but with None for a parameter of any type."""
         return tuple([None if kind else text for kind, text in self.segments])
 
+    @property
+    def rank(self) -> list[tuple[object, ...]]:
+        """Of the patterns that match one path, sorts the winner first."""
+        return [segment.rank for segment in self.segments]
+
+    @property
+    def has_rest(self) -> bool:
+        return bool(self.segments) and self.segments[-1].kind is REST
+
+    def values(self, segments: Sequence[str]) -> dict[str, str]:
+        """The parameters in the segments of a path that matches."""
+        return {
+            name: "/".join(segments[at:]) if kind is REST else segments[at]
+            for name, (at, kind) in self.parameters.items()
+        }
+
     def join(self, tail: Path) -> Path:
         joined = Path(self.segments + tail.segments) if self.segments else tail
         names = [text for kind, text in joined.segments if kind]
@@ -96,7 +82,7 @@ class Path:
         return joined
 
 
-SLASH = Path((Segment(Kind.LITERAL, ""),))
+SLASH = Path((Segment(None, ""),))
 
 
 def split_pattern(pattern: str) -> tuple[str | None, str]:
@@ -149,7 +135,7 @@ def parse_prefix(text: str) -> Path:
     if text in ("", "/"):
         return Path()
     path = _parse(text)
-    if path.segments[-1].kind is Kind.REST:
+    if path.has_rest:
         raise Mistake(f'The prefix "{text}" takes the rest of the path.', "move that to a route.")
     return Path(path.segments[:-1]) if path.segments[-1:] == SLASH.segments else path
 
@@ -177,7 +163,7 @@ def _segment(part: str) -> Segment:
     if "{" not in part and "}" not in part:
         if not part.isalnum():
             _check_literal(part)
-        return Segment(Kind.LITERAL, part)
+        return Segment(None, part)
     match = _PARAMETER.fullmatch(part)
     if match is None:
         raise Mistake(f'"{part}" is neither a literal nor a parameter.', _WHOLE_SEGMENT)
@@ -185,17 +171,16 @@ def _segment(part: str) -> Segment:
     if not name.isidentifier() or keyword.iskeyword(name):
         fix = f"write {{{name[1:]}...}}." if _SIGILED.fullmatch(name) else "use a Python name."
         raise Mistake(f'"{name}" cannot name a parameter.', fix)
-    if type_name is None:
-        return Segment(Kind.REST if dots else Kind.ANY, name)
-    if type_name in _TYPES:
-        return Segment(_TYPES[type_name], name)
-    fix = f"use int or uuid, or write {{{name}}} and annotate the view's parameter."
+    if kind := KINDS.get(dots or "" if type_name is None else f":{type_name}"):
+        return Segment(kind, name)
+    types = [each.spelling[1:] for each in KINDS.values() if each.is_typed]
+    fix = f"use {' or '.join(types)}, or write {{{name}}} and annotate the view's parameter."
     if type_name in ("path", ".*", ".+"):
         fix = f"write {{{name}...}}."
-    elif name in _TYPES:
+    elif name in types:
         fix = f"write {{{type_name}:{name}}}."
     else:
-        fix = did_you_mean(type_name.lower(), _TYPES, fix)
+        fix = did_you_mean(type_name.lower(), types, fix)
     raise Mistake(f'"{type_name}" is no segment type.', fix)
 
 
@@ -217,9 +202,9 @@ def _check_literal(part: str) -> None:
     if part in ("*", "**"):
         raise Mistake(f'"{part}" is no wildcard.', "write {name} or {rest...}.")
     if match := _ANGLED.search(part):
-        kind = {**_TYPES, "path": Kind.REST}.get(match[1], Kind.ANY)
+        kind = REST if match[1] == "path" else KINDS.get(f":{match[1]}", ANY)
         fix = f"write {Segment(kind, match[2])}." if match[0] == part else _WHOLE_SEGMENT
         raise Mistake(f'"{match[0]}" is no parameter.', fix)
     if match := _SIGILED.fullmatch(part):
-        segment = Segment(Kind.REST if match[1] == "*" else Kind.ANY, match[2])
+        segment = Segment(REST if match[1] == "*" else ANY, match[2])
         raise Mistake(f'"{part}" is no parameter.', f"write {segment}.")

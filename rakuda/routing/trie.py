@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Generic, TypeVar
 
-from rakuda.routing.patterns import ANY_METHOD, Kind, Path, accepts
+from rakuda.routing.patterns import ANY_METHOD, Path
+from rakuda.routing.segments import ANY, REST, Kind
 
 T = TypeVar("T")
-
-_ANY, _REST = Kind.ANY, Kind.REST  # reading a member from its enum is slow
 
 
 class Trie(Generic[T]):
@@ -32,7 +31,7 @@ class Trie(Generic[T]):
             if kind not in node.parameters:
                 node.parameters[kind] = Trie()
                 if len(node.parameters) > 1:
-                    node.parameters = dict(sorted(node.parameters.items()))
+                    node.parameters = dict(sorted(node.parameters.items(), key=lambda x: x[0].rank))
             node = node.parameters[kind]
         return node
 
@@ -41,7 +40,7 @@ class Trie(Generic[T]):
         literal = self.literals.get(segment)
         children = [literal] if literal else []
         for kind, child in self.parameters.items():
-            if kind is not Kind.REST and accepts(kind, segment):
+            if kind is not REST and kind.test(segment):
                 children.append(child)
         return children
 
@@ -60,9 +59,9 @@ class Trie(Generic[T]):
                 segment = segments[at]
                 if node.parameters:
                     for kind, child in reversed(node.parameters.items()):
-                        if kind is _REST:
+                        if kind is REST:
                             pending.append((child, size))
-                        elif segment if kind is _ANY else accepts(kind, segment):
+                        elif segment if kind is ANY else kind.test(segment):
                             pending.append((child, at + 1))
                 if segment not in node.literals:
                     break

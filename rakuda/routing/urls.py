@@ -2,42 +2,44 @@
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Iterable, Mapping
-from enum import Enum
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Generic
 from urllib.parse import quote, urlencode
 
-from rakuda.problems import did_you_mean, shown
+from rakuda.problems import Mistake
+from rakuda.routing.names import R, RouteNames
 from rakuda.routing.paths import is_clean, join_path
-from rakuda.routing.patterns import Kind, Path, accepts
+from rakuda.routing.patterns import Path
+from rakuda.routing.segments import REST
 from rakuda.routing.trie import Trie, for_method
 
 
-class Named(Protocol):
-    @property
-    def method(self) -> str: ...
-    @property
-    def full_path(self) -> Path: ...
-    @property
-    def qualified_names(self) -> tuple[str, ...]: ...
-
-
-R = TypeVar("R", bound=Named)
-
-
 class UrlBuilder(Generic[R]):
-    def __init__(self, routes: Iterable[R], trie: Trie[R]) -> None:
-        self._by_name: dict[str, list[R]] = {}
+    children = ()
+
+    def __init__(self, routes: tuple[R, ...], trie: Trie[R]) -> None:
+        self.routes = routes
+        self._names = RouteNames(self)
+
+    def find(self, name: str) -> None:
+        if mistake := self._names.check(name):
+            raise LookupError(f"{mistake.message} Fix: {mistake.fix}")
+
+
+class Urls(Generic[R]):
+    def __init__(self, names: RouteNames[R], trie: Trie[R], write: Callable[[object], str]) -> None:
+        """`write` gives a value as binding reads it back."""
+        self._write = write
+        self._names = names
         self._trie = trie
-        for route in routes:
-            for name in route.qualified_names:
-                self._by_name.setdefault(name, []).append(route)
 
     def build(self, name: str, values: Mapping[str, object]) -> str:
-        routes = self.find(name)
+        try:
+            routes = self._names.find(name)
+        except Mistake as mistake:
+            raise LookupError(f"{mistake.message} Fix: {mistake.fix}") from None
         path = routes[0].full_path
-        segments = _fill(path, name, values)
+        segments = self._fill(path, name, values)
         tables = self._trie.matches(segments)
         for route in routes:
             winner = next(for_method(tables, route.method))
@@ -48,7 +50,7 @@ class UrlBuilder(Generic[R]):
                 )
         parameters = path.parameters
         query = [
-            (key, _text(key, item))
+            (key, self._text(key, item))
             for key, value in values.items()
             if key not in parameters
             for item in _items(value)
@@ -56,50 +58,28 @@ class UrlBuilder(Generic[R]):
         ]
         return join_path(segments) + ("?" + urlencode(query, quote_via=quote) if query else "")
 
-    def find(self, name: str) -> list[R]:
-        if not isinstance(name, str):
-            raise LookupError(f"{shown(name)} is no route name. Fix: pass the name, as a string.")
-        routes = self._by_name.get(name)
-        if routes is None:
-            fix = did_you_mean(name, self._by_name, "see `rakuda routes` for the names.")
-            raise LookupError(f'No route is named "{name}". Fix: {fix}')
-        if len(routes) > 1 and len(paths := {route.full_path for route in routes}) > 1:
-            raise LookupError(
-                f'"{name}" names {" and ".join(sorted(map(str, paths)))}. Fix: qualify it with '
-                f'the name of a group, as in "v1.{name}", or give one route another name=.'
-            )
-        return routes
+    def _fill(self, path: Path, name: str, values: Mapping[str, object]) -> list[str]:
+        segments = [""]
+        for kind, text in path.segments:
+            if kind is None:
+                segments.append(text)
+                continue
+            if values.get(text) is None:
+                raise ValueError(f'The route "{name}" ({path}) needs a value for "{text}".')
+            value = self._text(text, values[text])
+            segments.extend(value.split("/") if kind is REST else [value])
+            if not kind.test(value) or not is_clean(segments):
+                raise ValueError(f'{value!r} cannot be "{text}" in the route "{name}" ({path}).')
+        return segments
 
-
-def _fill(path: Path, name: str, values: Mapping[str, object]) -> list[str]:
-    segments = [""]
-    for kind, text in path.segments:
-        if kind is Kind.LITERAL:
-            segments.append(text)
-            continue
-        if values.get(text) is None:
-            raise ValueError(f'The route "{name}" ({path}) needs a value for "{text}".')
-        value = _text(text, values[text])
-        segments.extend(value.split("/") if kind is Kind.REST else [value])
-        if not accepts(kind, value) or not is_clean(segments):
-            raise ValueError(f'{value!r} cannot be "{text}" in the route "{name}" ({path}).')
-    return segments
+    def _text(self, key: str, value: object) -> str:
+        if isinstance(value, bytes | list | tuple | set | frozenset | Mapping):
+            given = type(value).__name__
+            raise ValueError(f'"{key}" is given as {given}, which has no form in a URL.')
+        return self._write(value)
 
 
 def _items(value: object) -> Iterable[object]:
     if isinstance(value, set | frozenset):
         return sorted(value, key=str)
     return value if isinstance(value, list | tuple) else [value]
-
-
-def _text(key: str, value: object) -> str:
-    """A value as binding reads it back."""
-    if isinstance(value, bytes | list | tuple | set | frozenset | Mapping):
-        raise ValueError(f'"{key}" is given as {type(value).__name__}, which has no form in a URL.')
-    if isinstance(value, Enum):
-        value = value.value
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return str(value)

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from rakuda.binding.input.reader import path_values
+from rakuda.binding.scalars import as_text
 from rakuda.events import RunningApp
 from rakuda.request import Request
-from rakuda.routing.urls import UrlBuilder
+from rakuda.routing.names import RouteNames
+from rakuda.routing.urls import Urls
 from rakuda.runtime.errors import Failures
 from rakuda.runtime.events import Bus
 from rakuda.runtime.guards import Identify, identity_provider, make_identify, nobody
@@ -29,7 +30,7 @@ class Shared:
             tree.services, partial(identity_provider, bus=self.bus), tree.logger
         )
         self.trie = tree.index()
-        self.urls = UrlBuilder(tree.routes, self.trie)
+        self.urls = Urls(RouteNames(tree.root), self.trie, as_text)
         self._by_place: dict[tuple[int, int], tuple[Identify, Failures]] = {}
 
     def for_place(self, place: Route | Node) -> tuple[Identify, Failures]:
@@ -70,7 +71,7 @@ class Context:
         self._path = place.full_path if isinstance(place, Route) else place.prefix
 
     def matchdict(self, segments: Sequence[str]) -> dict[str, str]:
-        return path_values(self._path, segments)
+        return self._path.values(segments)
 
     def url_for(self, name: str, values: Mapping[str, object]) -> str:
         return self.shared.urls.build(name, values)

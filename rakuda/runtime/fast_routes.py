@@ -6,9 +6,10 @@ full search would have found the same one first. Where it does not, they give no
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
-from rakuda.routing.patterns import ANY_METHOD, COMMON_METHODS, Kind, accepts
+from rakuda.routing.patterns import ANY_METHOD, COMMON_METHODS
+from rakuda.routing.segments import ANY, Kind, is_digits
 from rakuda.routing.trie import Trie
 from rakuda.runtime.pipeline import Endpoint
 from rakuda.tree import Route
@@ -20,24 +21,24 @@ _METHODS = frozenset(COMMON_METHODS) - {"HEAD", "OPTIONS"}
 class Step:
     """One position in the paths of one method."""
 
-    __slots__ = ("endpoint", "literals", "other", "typed")
+    __slots__ = ("endpoint", "literals", "other", "typed", "untyped")
 
     def __init__(self) -> None:
         self.endpoint: Endpoint | None = None
         self.literals: dict[str, Step] = _NO_LITERALS
         self.other: Step | None = NOWHERE  # for any other segment; None if its type decides
-        self.typed: tuple[Step, Step | None, Step] = _NO_TYPES
+        self.typed: tuple[tuple[Callable[[str], object], Step], ...] = ()
+        self.untyped = NOWHERE
 
     def by_type(self, segment: str) -> Step:
-        number, uuid, other = self.typed
-        if number is not NOWHERE and segment.isdigit():  # only ASCII paths come here
-            return number
-        return uuid if uuid is not None and accepts(Kind.UUID, segment) else other
+        for test, step in self.typed:
+            if test(segment):
+                return step
+        return self.untyped
 
 
 _NO_LITERALS: dict[str, Step] = {}
 NOWHERE: Step = object.__new__(Step)  # a dead end, which leads to itself
-_NO_TYPES = (NOWHERE, None, NOWHERE)
 NOWHERE.__init__()  # type: ignore[misc]
 # No parameter matches these.
 _UNCLEAN = dict.fromkeys(("", ".", ".."), NOWHERE)
@@ -94,9 +95,11 @@ def _steps(position: Trie[Route], endpoints: Mapping[Route, Endpoint]) -> dict[s
 def _add_parameters(step: Step, below: dict[Kind, Step]) -> None:
     # {rest...} is left to the full search. Its step exists all the same, so that a less
     # specific branch beside it is not taken in its place.
-    other = below.get(Kind.ANY, NOWHERE)
+    step.untyped = below.get(ANY, NOWHERE)
     step.literals = _UNCLEAN if step.literals is _NO_LITERALS else _UNCLEAN | step.literals
-    if Kind.INT in below or Kind.UUID in below:
-        step.other, step.typed = None, (below.get(Kind.INT, NOWHERE), below.get(Kind.UUID), other)
-    else:
-        step.other = other
+    step.typed = tuple((_test(kind), each) for kind, each in below.items() if kind.is_typed)
+    step.other = None if step.typed else step.untyped
+
+
+def _test(kind: Kind) -> Callable[[str], object]:
+    return str.isdigit if kind.test is is_digits else kind.test  # only ASCII paths come here

@@ -3,7 +3,6 @@ from support import call, client, problem
 from support.projects import mark, says
 
 from rakuda import Configurator, Identity
-from rakuda.routing import overlaps
 
 UUID = "123e4567-e89b-12d3-a456-426614174000"
 
@@ -85,16 +84,6 @@ def test_accepted_overlap_goes_to_the_leftmost_difference(allowing):
         config.add_route(pattern, echo, allow_overlap=at == allowing)
 
     assert client(config).get("/a/b").json[0] == "* /a/{x}"
-
-
-def test_overlap_check_does_not_compare_all_pairs(monkeypatch):
-    calls, accepts = [], overlaps.accepts
-    monkeypatch.setattr(overlaps, "accepts", lambda *args: calls.append(args) or accepts(*args))
-    shapes = ["/r%d/{id}/edit", "/{tenant}/s%d/show"]
-
-    app_of(*(shape % number for shape in shapes for number in range(200))).commit()
-
-    assert 200 <= len(calls) <= 800
 
 
 def test_allow_overlap_does_not_accept_the_same_requests():

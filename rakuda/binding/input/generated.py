@@ -18,12 +18,13 @@ from rakuda.binding.input.fields import Field, TextType
 from rakuda.binding.input.json_body import JSONBody
 from rakuda.binding.input.reader import InputReader, header_key
 from rakuda.binding.plan import Injected, Input, Plan
-from rakuda.binding.scalars import BOOLEANS
+from rakuda.binding.spellings import BOOLEANS
 from rakuda.parsing.jsontext import read_json
 from rakuda.parsing.limits import MAX_QUERY_FIELDS
 from rakuda.parsing.media import header_text
 from rakuda.parsing.query import last_values
-from rakuda.routing.patterns import Kind, Path
+from rakuda.routing.patterns import Path
+from rakuda.routing.segments import REST, is_digits
 
 Invoke: TypeAlias = Callable[[WSGIEnvironment, Sequence[str], Any], Any]
 Provider: TypeAlias = Callable[[Any], Any]
@@ -123,18 +124,18 @@ def _read_quickly(source: _Source, target: str, input: Input, path: Path, max_bo
         return False
     if not isinstance(input.default, Hashable):  # it needs copying
         return False
-    text, is_digits = "text", False
+    text, has_digits = "text", False
     if input.source == "path":
         at, kind = path.parameters[input.name]
-        found = f'"/".join(segments[{at}:])' if kind is Kind.REST else f"segments[{at}]"
+        found = f'"/".join(segments[{at}:])' if kind is REST else f"segments[{at}]"
         source.lines.append(f"text = {found}")
-        is_digits = kind is Kind.INT
+        has_digits = kind.test is is_digits
     elif input.source == "header":
         source.lines.append(f"text = environ.get({source.constant(header_key(input.name))})")
         source.lines.append("if text and not text.isascii(): text = header_text(text)")
     else:
         text = source.query[input.name]
-    value = _converted(source, text, target, input.type, is_digits)
+    value = _converted(source, text, target, input.type, has_digits)
     if not input.required:
         value = f"{source.constant(input.default)} if {text} is None else {value}"
     elif input.source != "path":
@@ -143,7 +144,7 @@ def _read_quickly(source: _Source, target: str, input: Input, path: Path, max_bo
     return True
 
 
-def _converted(source: _Source, text: str, target: str, kind: TextType, is_digits: bool) -> str:
+def _converted(source: _Source, text: str, target: str, kind: TextType, has_digits: bool) -> str:
     """An expression for the value. A converter refuses a blank that stands for no value."""
     if kind.convert is str:
         return text
@@ -152,7 +153,7 @@ def _converted(source: _Source, text: str, target: str, kind: TextType, is_digit
         return f"BOOLEANS[{text}] if {text} in BOOLEANS else {in_full}"
     if not isinstance(info, mi.IntType) or info.multiple_of is not None:
         return in_full
-    tests = [] if is_digits else [f"{text}.isdigit()", f"{text}.isascii()"]
+    tests = [] if has_digits else [f"{text}.isdigit()", f"{text}.isascii()"]
     tests.append(f"len({text}) < 19")
     number = f"({target} := int({text}))"
     for name, sign in _SIGNS.items():

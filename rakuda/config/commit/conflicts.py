@@ -6,8 +6,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from rakuda.config.commit.drafts import Draft
-from rakuda.config.commit.findings import Findings, clash, nothing_to_replace, pick, places, times
 from rakuda.config.commit.groups import Group
+from rakuda.config.commit.problems import Problems, clash, nothing_to_replace, pick, places, times
 from rakuda.problems import Location, Mistake
 from rakuda.routing.overlaps import ambiguous_pairs, example_request
 from rakuda.routing.patterns import Path
@@ -35,21 +35,21 @@ class _Entry(NamedTuple):
         return f"{self.method} {self.path}"
 
 
-def settle_routes(drafts: list[Draft], findings: Findings) -> None:
+def settle_routes(drafts: list[Draft], problems: Problems) -> None:
     """Reports conflicts, and takes from each draft the patterns that another one has won."""
     placed = [draft for draft in drafts if draft.patterns and not draft.group.is_adrift]
     labels = {draft: _Entry(draft, *draft.patterns[0]) for draft in placed if draft.override}
     met: dict[Draft, set[Draft]] = {}
-    _settle_patterns(placed, met, findings)
-    _settle_names(placed, met, findings)
-    if len(placed) == len(drafts) and not findings.may_be_unread("route"):
+    _settle_patterns(placed, met, problems)
+    _settle_names(placed, met, problems)
+    if len(placed) == len(drafts) and not problems.may_be_unread("route"):
         for draft, label in labels.items():
             if draft not in met:
-                findings.add(nothing_to_replace(str(label)), draft.location)
-    _check_overlaps(placed, findings)
+                problems.add(nothing_to_replace(str(label)), draft.location)
+    _check_overlaps(placed, problems)
 
 
-def _settle_patterns(drafts: list[Draft], met: dict[Draft, set[Draft]], findings: Findings) -> None:
+def _settle_patterns(drafts: list[Draft], met: dict[Draft, set[Draft]], problems: Problems) -> None:
     by_requests: dict[object, list[_Entry]] = {}
     for draft in drafts:
         for method, path in draft.patterns:
@@ -63,15 +63,15 @@ def _settle_patterns(drafts: list[Draft], met: dict[Draft, set[Draft]], findings
             if entry is not winner:
                 entry.draft.patterns.remove((entry.method, entry.path))
                 entry.draft.is_replaced = not (entry.draft.patterns or clashing)
-        if clashing and not _meant_to_override([each.draft for each in entries], findings):
-            _report_same_requests(clashing, findings)
+        if clashing and not _meant_to_override([each.draft for each in entries], problems):
+            _report_same_requests(clashing, problems)
 
 
-def _meant_to_override(drafts: list[Draft], findings: Findings) -> bool:
-    return any(findings.is_doubted(draft.action, "override") for draft in drafts)
+def _meant_to_override(drafts: list[Draft], problems: Problems) -> bool:
+    return any(problems.is_doubted(draft.action, "override") for draft in drafts)
 
 
-def _report_same_requests(entries: list[_Entry], findings: Findings) -> None:
+def _report_same_requests(entries: list[_Entry], problems: Problems) -> None:
     spellings = list(dict.fromkeys(map(str, entries)))
     message = f"{spellings[0]} is declared {times(entries)}."
     if len(spellings) > 1:
@@ -86,10 +86,10 @@ def _report_same_requests(entries: list[_Entry], findings: Findings) -> None:
         )
         locations += sorted((group.action.location for group in groups), key=Location.sort_key)
         key = frozenset(groups)
-    findings.add(mistake, *locations, key=("same requests", key))
+    problems.add(mistake, *locations, key=("same requests", key))
 
 
-def _settle_names(drafts: list[Draft], met: dict[Draft, set[Draft]], findings: Findings) -> None:
+def _settle_names(drafts: list[Draft], met: dict[Draft, set[Draft]], problems: Problems) -> None:
     by_name: dict[tuple[Group, str], list[Draft]] = {}
     for draft in drafts:
         if "name" in draft.options:
@@ -106,15 +106,15 @@ def _settle_names(drafts: list[Draft], met: dict[Draft, set[Draft]], findings: F
         if not clashing:
             others[0].patterns.clear()
             others[0].is_replaced = True
-        elif not _meant_to_override(rivals, findings):
+        elif not _meant_to_override(rivals, problems):
             message = f'The route name "{name}" is given {times(clashing)} on {group.label}.'
-            findings.add(clash(message, clashing, "rename one"), *places(clashing))
+            problems.add(clash(message, clashing, "rename one"), *places(clashing))
 
 
-def _check_overlaps(drafts: list[Draft], findings: Findings) -> None:
+def _check_overlaps(drafts: list[Draft], problems: Problems) -> None:
     trie: Trie[_Entry] = Trie()
     for draft in drafts:
-        if not (draft.option("allow_overlap") or (findings and _meant_to_allow(draft, findings))):
+        if not (draft.option("allow_overlap") or (problems and _meant_to_allow(draft, problems))):
             for method, path in draft.patterns:
                 trie.at(path).methods[method] = _Entry(draft, method, path)
     pairs: dict[frozenset[Draft], tuple[_Entry, _Entry]] = {}
@@ -137,9 +137,9 @@ def _check_overlaps(drafts: list[Draft], findings: Findings) -> None:
                 f"narrow {widest}, or pass it allow_overlap=True to let the route win that is "
                 "more specific at the leftmost segment."
             )
-        findings.add(Mistake(message, fix), loser.location, winner.location)
+        problems.add(Mistake(message, fix), loser.location, winner.location)
 
 
-def _meant_to_allow(draft: Draft, findings: Findings) -> bool:
+def _meant_to_allow(draft: Draft, problems: Problems) -> bool:
     actions = [draft.action, *(group.action for group in draft.group.upwards())]
-    return any(findings.is_doubted(action, "allow_overlap") for action in actions)
+    return any(problems.is_doubted(action, "allow_overlap") for action in actions)

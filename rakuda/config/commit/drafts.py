@@ -7,33 +7,21 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from rakuda.config.actions import Action, MountAction, OpenAPIAction, RouteAction, StaticAction
-from rakuda.config.commit.findings import Findings
 from rakuda.config.commit.groups import Group
-from rakuda.config.options import (
-    DocumentOptions,
-    FolderOptions,
-    GuardOptions,
-    MountOptions,
-    RouteOptions,
-    VerbOptions,
-    check_options,
-    names,
-)
+from rakuda.config.commit.problems import Problems
+from rakuda.config.options import GuardOptions, On, sound_options
 from rakuda.introspect.signatures import innermost, require_arguments
 from rakuda.openapi import OpenAPI
 from rakuda.problems import Location, Mistake, shown
 from rakuda.routing.patterns import (
     ANY_METHOD,
-    Kind,
     Path,
-    Segment,
     parse_prefix,
     parse_route_path,
     split_pattern,
 )
+from rakuda.routing.segments import REST, Segment
 from rakuda.static import StaticFolder, StaticOptions
-
-_ROUTE_OPTIONS, _VERB_OPTIONS = names(RouteOptions), names(VerbOptions)
 
 
 @dataclass(slots=True, eq=False)
@@ -60,13 +48,12 @@ class Draft:
 
     def option(self, name: str) -> Any:
         """The route's own value, or else its groups'."""
-        return self.options.get(name, self.group.defaults.get(name))
+        return self.options.get(name, self.group.inherited.get(name))
 
 
-def draft_route(action: RouteAction, group: Group, findings: Findings) -> Draft:
-    known = _ROUTE_OPTIONS if action.verb is None else _VERB_OPTIONS
-    call = "A route" if action.verb is None else f"{action.verb.lower()}()"
-    options = check_options(action, known, call, findings)
+def draft_route(action: RouteAction, group: Group, problems: Problems) -> Draft:
+    on, label = (On.ROUTE, "") if action.verb is None else (On.VERB, f"{action.verb.lower()}()")
+    options = sound_options(action, on, problems, label)
     view = action.function
     draft = Draft(action, group, options, view, _default_name(view), owner=action.owner)
     try:
@@ -74,10 +61,10 @@ def draft_route(action: RouteAction, group: Group, findings: Findings) -> Draft:
         draft.path = path = parse_route_path(text, group.prefix)
         methods = _methods(method, (action.verb,) if action.verb else options.get("method"))
         # With method= refused or misspelt, the route may not be the GET that it seems.
-        if method or action.verb or not findings.is_doubted(action, "method"):
+        if method or action.verb or not problems.is_doubted(action, "method"):
             draft.patterns = [(method, path) for method in methods]
     except Mistake as mistake:
-        findings.add(mistake, action.location)
+        problems.add(mistake, action.location)
     return draft
 
 
@@ -113,8 +100,8 @@ def _methods(in_pattern: str | None, given: tuple[str, ...] | None) -> tuple[str
     return given
 
 
-def draft_mount(action: MountAction, group: Group, findings: Findings) -> Draft:
-    options = check_options(action, names(MountOptions), "mount()", findings)
+def draft_mount(action: MountAction, group: Group, problems: Problems) -> Draft:
+    options = sound_options(action, On.MOUNT, problems)
     draft = Draft(action, group, options | {"allow_overlap": True}, action.app, "mount", "mount")
     try:
         prefix = _prefix(action.prefix, group)
@@ -127,13 +114,13 @@ def draft_mount(action: MountAction, group: Group, findings: Findings) -> Draft:
         paths = [prefix] if prefix.segments else []
         draft.patterns = [(ANY_METHOD, each) for each in (*paths, _with_rest(prefix, name))]
     except Mistake as mistake:
-        findings.add(mistake, action.location)
+        problems.add(mistake, action.location)
     return draft
 
 
-def draft_static(action: StaticAction, group: Group, findings: Findings) -> Draft:
-    options = check_options(action, names(FolderOptions), "add_static()", findings)
-    own = {name: options.pop(name) for name in names(StaticOptions) if name in options}
+def draft_static(action: StaticAction, group: Group, problems: Problems) -> Draft:
+    options = sound_options(action, On.STATIC, problems)
+    own = _take(options, StaticOptions.__optional_keys__)
     options |= {"allow_overlap": True, "hidden": True, "validate_output": False}
     draft = Draft(action, group, options, None, "static", "static")
     try:
@@ -141,15 +128,15 @@ def draft_static(action: StaticAction, group: Group, findings: Findings) -> Draf
         draft.view = StaticFolder(action.directory, folder_of(action.location), own)
         draft.path, draft.patterns = path, [("GET", path)]
     except Mistake as mistake:
-        findings.add(mistake, action.location)
+        problems.add(mistake, action.location)
     return draft
 
 
 def draft_document(
-    action: OpenAPIAction, group: Group, findings: Findings
+    action: OpenAPIAction, group: Group, problems: Problems
 ) -> tuple[OpenAPI, list[Draft]]:
-    options = check_options(action, names(DocumentOptions), "add_openapi()", findings)
-    shared = {name: options.pop(name) for name in names(GuardOptions) if name in options}
+    options = sound_options(action, On.OPENAPI, problems)
+    shared = _take(options, GuardOptions.__optional_keys__)
     document = OpenAPI(action.title, action.version, options)
     mistakes = list(document.check())
     drafts = []
@@ -169,8 +156,12 @@ def draft_document(
             break
         drafts.append(draft)
     for wrong in mistakes:
-        findings.add(wrong, action.location)
+        problems.add(wrong, action.location)
     return document, drafts
+
+
+def _take(options: dict[str, Any], names: frozenset[str]) -> dict[str, Any]:
+    return {name: options.pop(name) for name in sorted(options.keys() & names)}
 
 
 def folder_of(location: Location) -> str:
@@ -185,4 +176,4 @@ def _prefix(text: object, group: Group) -> Path:
 
 
 def _with_rest(prefix: Path, name: str) -> Path:
-    return prefix.join(Path((Segment(Kind.REST, name),)))
+    return prefix.join(Path((Segment(REST, name),)))
