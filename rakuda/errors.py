@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -100,6 +101,15 @@ class InputError:
     message: str
 
 
+def _written_annotations(cls: type) -> dict[str, Any]:
+    """Unevaluated, as a detail's type may be defined further down than its error."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.get_annotations(cls, format=Format.STRING)
+    return inspect.get_annotations(cls)
+
+
 def _argument(*, default: Any, kw_only: bool = True) -> Any:
     return default
 
@@ -134,7 +144,7 @@ class HTTPError(_Typed):
             name
             for base in reversed(cls.__mro__)
             if base.__module__ != __name__
-            for name, annotation in inspect.get_annotations(base).items()
+            for name, annotation in _written_annotations(base).items()
             if not name.startswith("_") and "ClassVar" not in str(annotation)
         )
         cls._detail_names = tuple(dict.fromkeys(names))

@@ -1,27 +1,34 @@
-"""Takes annotations apart."""
+"""Takes annotations apart, and finds what lies inside them."""
 
 from __future__ import annotations
 
-import dataclasses
-import re
 import types
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Union, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Union, get_args, get_origin
 
 import msgspec
-from msgspec import NODEFAULT
-from msgspec import inspect as mi
 
 from rakuda.errors import Source
-from rakuda.problems import Mistake, name_of
+from rakuda.introspect.models import MAPPINGS as MAPPINGS
+from rakuda.introspect.models import MODELS as MODELS
+from rakuda.introspect.models import Model as Model
+from rakuda.introspect.models import Unsupported
+from rakuda.introspect.models import bare as bare
+from rakuda.introspect.models import class_of as class_of
+from rakuda.introspect.models import describe as describe
+from rakuda.introspect.models import describe_json as describe_json
+from rakuda.introspect.models import describe_with_metadata as describe_with_metadata
+from rakuda.introspect.models import is_always_sent as is_always_sent
+from rakuda.introspect.models import is_any as is_any
+from rakuda.introspect.models import is_model as is_model
+from rakuda.introspect.models import is_pydantic_model as is_pydantic_model
+from rakuda.introspect.models import private_fields as private_fields
+from rakuda.introspect.models import walk as walk
+from rakuda.problems import Mistake
 
-MODELS = (mi.StructType, mi.DataclassType, mi.TypedDictType, mi.NamedTupleType)
-Model = mi.StructType | mi.DataclassType | mi.TypedDictType | mi.NamedTupleType
-MAPPINGS = (mi.DictType, mi.FrozenDictType)
-_LONG_PATTERN = re.compile(r"""pattern=(?:"[^"]{60,}"|'(?:[^'\\]|\\.){60,}')""")  # as Email has
 _CONSTRAINT_MODULES = (
     *("annotated_types", "fastapi.params"),
     *("pydantic.fields", "pydantic.functional_validators", "pydantic.types"),
@@ -125,164 +132,96 @@ def is_subclass(annotation: Any, base: type) -> bool:
     return isinstance(annotation, type) and base in annotation.__mro__
 
 
-def is_pydantic_model(annotation: Any) -> bool:
-    return isinstance(annotation, type) and hasattr(annotation, "__pydantic_validator__")
+class Inner(NamedTuple):
+    """One type within an annotation."""
+
+    core: Any  # with no alias, NewType or Annotated around it
+    extras: tuple[Any, ...]  # what Annotated said of it
+    owner: Any  # the nearest model around it, or None
 
 
-def uses_pydantic(annotation: Any, outer: tuple[Any, ...] = ()) -> bool:
-    if annotation in outer:  # an alias that holds itself
-        return False
-    plain, outer = _unaliased(annotation), (*outer, annotation)
-    return is_pydantic_model(plain) or any(uses_pydantic(each, outer) for each in get_args(plain))
+def within(annotation: Any, enters: Callable[[Any], bool] | None = None) -> Iterator[Inner]:
+    """`annotation` and every type inside it, with the fields of each model that `enters` admits."""
+    seen: dict[Any, Any] = {}  # holding each annotation keeps its id
+    pending: list[tuple[Any, Any]] = [(annotation, None)]
+    while pending:
+        given, owner = pending.pop()
+        if id(given) in seen or get_origin(given) is ClassVar:  # an alias may hold itself
+            continue
+        seen[id(given)] = given
+        core, extras = peeled(given)
+        yield Inner(core, extras, owner)
+        if get_origin(core) is Literal:
+            continue
+        inner = [(each, owner) for each in get_args(core)]
+        # By its text, as a generic that leads back to itself is a new object each time.
+        key = (id(core), None) if isinstance(core, type) else (id(get_origin(core)), repr(core))
+        if key not in seen:
+            seen[key] = core
+            if enters and has_fields(core) and enters(core):
+                cls = get_origin(core) or core
+                inner += [(each, cls) for each in field_types(core).values()]
+        elif _unaliased(given) is not given:
+            continue
+        pending += reversed(inner)
 
 
-def is_model(annotation: Any) -> bool:
+def peeled(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The type behind aliases, NewType and Annotated, and what Annotated says of it."""
+    extras: tuple[Any, ...] = ()
+    while True:
+        annotation = _unaliased(annotation)
+        if get_origin(annotation) in (Annotated, typing.Required, typing.NotRequired):
+            annotation, *more = get_args(annotation)
+            extras = (*more, *extras)
+        elif isinstance(annotation, typing.NewType):
+            annotation = annotation.__supertype__
+        else:
+            return annotation, extras
+
+
+def has_fields(annotation: Any) -> bool:
     cls = get_origin(annotation) or annotation
-    return isinstance(cls, type) and (
-        is_subclass(cls, msgspec.Struct)
-        or dataclasses.is_dataclass(cls)
-        or hasattr(cls, "__attrs_attrs__")
-        or hasattr(cls, "__required_keys__")
-        or is_pydantic_model(cls)
-    )
+    return is_model(cls) or (is_subclass(cls, tuple) and hasattr(cls, "_fields"))
 
 
-def describe(annotation: Any) -> mi.Type:
-    """msgspec's description of a type."""
-    return bare(describe_with_metadata(annotation))
+def field_types(model: Any) -> dict[str, Any]:
+    """The annotation of each field, with the model's type arguments filled in."""
+    cls, given = get_origin(model) or model, type_arguments(model)
+    hints = {}
+    if is_pydantic_model(cls):
+        hints = {name: each.rebuild_annotation() for name, each in cls.__pydantic_fields__.items()}
+    else:
+        with suppress(NameError):  # the model's library may know more names, and says if not
+            hints = field_annotations(cls)
+    # Like pydantic, this does not follow the arguments that a generic base was given.
+    return {
+        name: substituted(hint, given)
+        for name, hint in hints.items()
+        if get_origin(hint) is not ClassVar
+    }
 
 
-def describe_with_metadata(annotation: Any) -> mi.Type:
-    try:
-        return mi.type_info(annotation)
-    except RecursionError:
-        message = f"{name_of(annotation)} is not supported (an alias holds itself)."
-        raise Mistake(message, "let a model refer to itself instead, or use Any.") from None
-    except (TypeError, NameError, ValueError, NotImplementedError) as error:
-        reason = str(error).partition(" - type `")[0].rstrip(".")  # which repeats the annotation
-        fix = "use a type that msgspec supports."
-        if isinstance(error, NameError):
-            fix = "define that name at the top level of the model's module."
-        elif "Multiple `Meta`" in reason:
-            fix = "state each constraint once; Email and Url have a pattern and a max_length."
-        elif "multiple Struct" in reason or "more than one" in reason:
-            fix = "make the union's members Structs with tag=True, or otherwise distinct in JSON."
-        elif "Can only set" in reason and "Decimal" in str(error):
-            fix = "check a Decimal's range in __post_init__ or in the view."
-        elif "Can only set" in reason:
-            fix = "put it on a type that can take it, as in Annotated[int, Meta(ge=1)] | None."
-        name = _LONG_PATTERN.sub("pattern=...", name_of(annotation))
-        raise Mistake(f"{name} is not supported ({reason}).", fix) from None
+def uses_pydantic(annotation: Any) -> bool:
+    """Whether it names a pydantic model, other than in the field of another kind of model."""
+    return any(is_pydantic_model(get_origin(it.core) or it.core) for it in within(annotation))
 
 
-def describe_json(annotation: Any) -> mi.Type:
-    """As `describe_with_metadata`, for a type that must be wholly JSON."""
-    info = describe_with_metadata(annotation)
-    for part in walk(info):
-        if isinstance(part, mi.CustomType) and part.cls is not object:
-            fix = "use a Struct, dataclass, TypedDict, attrs class or pydantic model."
-            if is_pydantic_model(part.cls):
-                fix = "make the model around it a pydantic model too."
-            raise Mistake(f"{name_of(part.cls)} has no JSON form here.", fix)
-        if isinstance(part, MAPPINGS) and isinstance(
-            bare(part.key_type), (*MODELS, mi.CollectionType, mi.TupleType, mi.BoolType)
-        ):
-            raise Mistake(f"{name_of(annotation)} has keys that JSON cannot hold.", "use str keys.")
-    return info
-
-
-def refuse_ignored_constraints(annotation: Any, seen: dict[int, Any] | None = None) -> None:
+def refuse_ignored_constraints(annotation: Any) -> None:
     """msgspec skips the constraints of pydantic and annotated-types without a word."""
-    seen = {} if seen is None else seen
-    if id(annotation) in seen:  # a model or an alias may lead back to itself
-        return
-    seen[id(annotation)] = annotation
-    annotation = _unaliased(getattr(annotation, "__supertype__", annotation))
-    inner, cls = list(get_args(annotation)), get_origin(annotation) or annotation
-    if cls is Annotated:
-        inner, extras = inner[:1], inner[1:]
-        for extra in extras:
-            refuse_foreign_constraint(extra)
-    elif cls is not annotation:
-        inner.append(cls)
-    elif is_model(cls):
-        for field in getattr(cls, "__dataclass_fields__", {}).values():
-            refuse_foreign_constraint(field.default)
-        with suppress(NameError):  # msgspec knows of more names, such as a class's own parameters
-            inner.extend(field_annotations(cls).values())
-    for item in inner:
-        if get_origin(item) is not typing.ClassVar:
-            refuse_ignored_constraints(item, seen)
+    for core, extras, _ in within(annotation, lambda model: not is_pydantic_model(model)):
+        declared = getattr(get_origin(core) or core, "__dataclass_fields__", {})
+        for each in (*extras, *(field.default for field in declared.values())):
+            refuse_foreign_constraint(each)
+
+
+def is_foreign_constraint(value: object) -> bool:
+    return type(value).__module__.startswith(_CONSTRAINT_MODULES)
 
 
 def refuse_foreign_constraint(value: object) -> None:
-    if type(value).__module__.startswith(_CONSTRAINT_MODULES):
-        raise Mistake(
+    if is_foreign_constraint(value):
+        raise Unsupported(
             f"{type(value).__name__} is not supported outside a pydantic model.",
             "state the constraint with msgspec.Meta, as in Annotated[int, Meta(ge=1)].",
         )
-
-
-def bare(info: mi.Type) -> mi.Type:
-    while isinstance(info, mi.Metadata):
-        info = info.type
-    return info
-
-
-def is_any(info: mi.Type) -> bool:
-    return isinstance(info, mi.AnyType | mi.RawType) or getattr(info, "cls", None) is object
-
-
-def walk(info: mi.Type, seen: set[int] | None = None) -> Iterator[mi.Type]:
-    """`info` and every type within it, once each."""
-    seen = set() if seen is None else seen
-    info = bare(info)
-    if id(info) in seen:
-        return
-    seen.add(id(info))
-    yield info
-    children: typing.Sequence[mi.Type] = ()
-    if isinstance(info, MODELS):
-        children = [field.type for field in info.fields]
-    elif isinstance(info, mi.CollectionType):
-        children = [info.item_type]
-    elif isinstance(info, MAPPINGS):
-        children = [info.key_type, info.value_type]
-    elif isinstance(info, mi.TupleType):
-        children = info.item_types
-    elif isinstance(info, mi.UnionType):
-        children = info.types
-    for child in children:
-        yield from walk(child, seen)
-
-
-def class_of(info: Model) -> Any:
-    return get_origin(info.cls) or info.cls
-
-
-def private_fields(info: Model) -> set[str]:
-    """The fields of a dataclass or attrs class that never travel."""
-    if not isinstance(info, mi.DataclassType):
-        return set()
-    return {field.name for field in info.fields if field.name.startswith("_")}
-
-
-def omits_defaults(info: Model) -> bool:
-    return isinstance(info, mi.StructType) and class_of(info).__struct_config__.omit_defaults
-
-
-def is_always_sent(field: mi.Field, info: Model) -> bool:
-    has_default = field.default is not NODEFAULT or field.default_factory is not NODEFAULT
-    return field.required or (has_default and not omits_defaults(info))
-
-
-def class_defaults(info: Model) -> dict[str, Any]:
-    """The defaults that a dataclass's instance may leave to its class.
-
-    msgspec does so when it decodes one, and then leaves those fields out when it encodes it.
-    """
-    cls = class_of(info)
-    if not dataclasses.is_dataclass(cls):
-        return {}
-    defaults = {f.name: f.default for f in info.fields if f.default is not NODEFAULT}
-    return {name: value for name, value in defaults.items() if getattr(cls, name, ...) is value}

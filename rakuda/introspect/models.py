@@ -1,23 +1,150 @@
-"""Builds Structs, dataclasses, attrs classes and the like from values that were checked."""
+"""What msgspec knows of a type and its fields, and how a model is built from checked values."""
 
 from __future__ import annotations
 
 import dataclasses
-import inspect
-from collections.abc import Callable
-from typing import Any
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, get_origin
 
+import msgspec
+from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
-from rakuda.introspect.annotations import (
-    MODELS,
-    Model,
-    class_defaults,
-    class_of,
-    private_fields,
-    walk,
-)
+from rakuda.introspect.signatures import signature_of
 from rakuda.problems import Mistake, name_of
+
+MODELS = (mi.StructType, mi.DataclassType, mi.TypedDictType, mi.NamedTupleType)
+Model = mi.StructType | mi.DataclassType | mi.TypedDictType | mi.NamedTupleType
+MAPPINGS = (mi.DictType, mi.FrozenDictType)
+_LONG_PATTERN = re.compile(r"""pattern=(?:"[^"]{60,}"|'(?:[^'\\]|\\.){60,}')""")  # as Email has
+
+
+class Unsupported(Mistake):
+    """An annotation that is wrong in itself, wherever its value would come from."""
+
+
+def is_pydantic_model(annotation: Any) -> bool:
+    return isinstance(annotation, type) and hasattr(annotation, "__pydantic_validator__")
+
+
+def is_model(annotation: Any) -> bool:
+    cls = get_origin(annotation) or annotation
+    return isinstance(cls, type) and (
+        msgspec.Struct in cls.__mro__
+        or dataclasses.is_dataclass(cls)
+        or hasattr(cls, "__attrs_attrs__")
+        or hasattr(cls, "__required_keys__")
+        or is_pydantic_model(cls)
+    )
+
+
+def describe(annotation: Any) -> mi.Type:
+    """msgspec's description of a type."""
+    return bare(describe_with_metadata(annotation))
+
+
+def describe_with_metadata(annotation: Any) -> mi.Type:
+    try:
+        return mi.type_info(annotation)
+    except RecursionError:
+        message = f"{name_of(annotation)} is not supported (an alias holds itself)."
+        raise Unsupported(message, "let a model refer to itself instead, or use Any.") from None
+    except (TypeError, NameError, ValueError, NotImplementedError) as error:
+        reason = str(error).partition(" - type `")[0].rstrip(".")  # which repeats the annotation
+        fix = "use a type that msgspec supports."
+        if isinstance(error, NameError):
+            fix = "define that name at the top level of the model's module."
+        elif "Multiple `Meta`" in reason:
+            fix = "state each constraint once; Email and Url have a pattern and a max_length."
+        elif "multiple Struct" in reason or "more than one" in reason:
+            fix = "make the union's members Structs with tag=True, or otherwise distinct in JSON."
+        elif "Can only set" in reason and "Decimal" in str(error):
+            fix = "check a Decimal's range in __post_init__ or in the view."
+        elif "Can only set" in reason:
+            fix = "put it on a type that can take it, as in Annotated[int, Meta(ge=1)] | None."
+        name = _LONG_PATTERN.sub("pattern=...", name_of(annotation))
+        raise Unsupported(f"{name} is not supported ({reason}).", fix) from None
+
+
+def describe_json(annotation: Any) -> mi.Type:
+    """As `describe_with_metadata`, for a type that must be wholly JSON."""
+    info = describe_with_metadata(annotation)
+    for part in walk(info):
+        if isinstance(part, mi.CustomType) and part.cls is not object:
+            fix = "use a Struct, dataclass, TypedDict, attrs class or pydantic model."
+            if is_pydantic_model(part.cls):
+                fix = "make the model around it a pydantic model too."
+            raise Mistake(f"{name_of(part.cls)} has no JSON form here.", fix)
+        if isinstance(part, MAPPINGS) and isinstance(
+            bare(part.key_type), (*MODELS, mi.CollectionType, mi.TupleType, mi.BoolType)
+        ):
+            raise Mistake(f"{name_of(annotation)} has keys that JSON cannot hold.", "use str keys.")
+    return info
+
+
+def bare(info: mi.Type) -> mi.Type:
+    while isinstance(info, mi.Metadata):
+        info = info.type
+    return info
+
+
+def is_any(info: mi.Type) -> bool:
+    return isinstance(info, mi.AnyType | mi.RawType) or getattr(info, "cls", None) is object
+
+
+def inner_types(info: mi.Type) -> Sequence[mi.Type]:
+    if isinstance(info, MODELS):
+        return [field.type for field in info.fields]
+    if isinstance(info, mi.CollectionType):
+        return [info.item_type]
+    if isinstance(info, MAPPINGS):
+        return [info.key_type, info.value_type]
+    if isinstance(info, mi.TupleType):
+        return info.item_types
+    return info.types if isinstance(info, mi.UnionType) else ()
+
+
+def walk(info: mi.Type) -> Iterator[mi.Type]:
+    """`info` and every type within it, once each."""
+    seen, pending = set(), [info]
+    while pending:
+        if id(part := bare(pending.pop())) not in seen:
+            seen.add(id(part))
+            yield part
+            pending += reversed(inner_types(part))
+
+
+def class_of(info: Model) -> Any:
+    return get_origin(info.cls) or info.cls
+
+
+def private_fields(info: Model) -> set[str]:
+    """The fields of a dataclass or attrs class that never travel."""
+    if not isinstance(info, mi.DataclassType):
+        return set()
+    return {field.name for field in info.fields if field.name.startswith("_")}
+
+
+def omits_defaults(info: Model) -> bool:
+    return isinstance(info, mi.StructType) and class_of(info).__struct_config__.omit_defaults
+
+
+def is_always_sent(field: mi.Field, info: Model) -> bool:
+    has_default = field.default is not NODEFAULT or field.default_factory is not NODEFAULT
+    return field.required or (has_default and not omits_defaults(info))
+
+
+def class_defaults(info: Model) -> dict[str, Any]:
+    """The defaults that a dataclass's instance may leave to its class.
+
+    msgspec does so when it decodes one, and then leaves those fields out when it encodes it.
+    """
+    cls = class_of(info)
+    if not dataclasses.is_dataclass(cls):
+        return {}
+    defaults = {f.name: f.default for f in info.fields if f.default is not NODEFAULT}
+    return {name: value for name, value in defaults.items() if getattr(cls, name, ...) is value}
 
 
 def unsettable_fields(info: Model) -> set[str]:
@@ -52,7 +179,7 @@ def constructor(info: Model) -> Callable[[dict[str, Any]], Any]:
 
 def _check_signature(info: mi.DataclassType, aliases: dict[str, str]) -> None:
     cls, hidden = class_of(info), unsettable_fields(info)
-    signature = inspect.signature(cls)
+    signature = signature_of(cls)
     for name in sorted(private_fields(info)):
         parameter = signature.parameters.get(aliases.get(name, name))
         if parameter is not None and parameter.default is parameter.empty:

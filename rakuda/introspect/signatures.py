@@ -16,6 +16,20 @@ from rakuda.problems import Mistake, name_of
 EMPTY: Any = inspect.Parameter.empty
 _IS_IMMUTABLE = 1 << 8  # the flag of a class that is written in C
 
+# From 3.14 on, reading annotations evaluates them, which fails for a name under TYPE_CHECKING.
+if sys.version_info >= (3, 14):
+    from annotationlib import Format, get_annotations
+
+    signature_of = functools.partial(inspect.signature, annotation_format=Format.FORWARDREF)
+    own_annotations = functools.partial(get_annotations, format=Format.FORWARDREF)
+else:
+    signature_of = inspect.signature
+    own_annotations = inspect.get_annotations
+
+
+class Variadic(Mistake):
+    """A signature has *args or **kwargs."""
+
 
 @dataclass(frozen=True, slots=True)
 class Parameter:
@@ -97,7 +111,7 @@ def require_arguments(target: Any, role: str, *names: str) -> None:
     """Check that `target` can be called with just these positional arguments."""
     require_sync(target, role)
     try:
-        signature = inspect.signature(target, follow_wrapped=False)
+        signature = signature_of(target, follow_wrapped=False)
     except (TypeError, ValueError):
         return  # a built-in that does not tell
     try:
@@ -120,7 +134,7 @@ def read_signature(
     layers = list(_layers(target))
     function = layers[-1]
     try:
-        signature = inspect.signature(target)
+        signature = signature_of(target)
     except (TypeError, ValueError):
         # A subclass of dict, say, can be built with no arguments; sqlite3.Connection cannot.
         if not isinstance(target, type) or target.__flags__ & _IS_IMMUTABLE:
@@ -141,7 +155,7 @@ def read_signature(
         subject = f'The parameter "{parameter.name}" of {label}'
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             mistakes.append(
-                Mistake(
+                Variadic(
                     f"{subject} takes any number of arguments.",
                     "name each parameter; if a decorator adds this, give it @functools.wraps.",
                 )
@@ -187,7 +201,7 @@ def _field_namespace(target: Any, function: Any, name: str) -> dict[str, Any] | 
     code = getattr(function, "__code__", None)
     if isinstance(target, type) and code is not None:
         for base in target.__mro__ if code.co_filename.startswith("<") else ():
-            if name in inspect.get_annotations(base):
+            if name in own_annotations(base):
                 return _module_names(base) | _type_parameters(base)
     return None
 
@@ -208,7 +222,7 @@ def _takes_names(target: Any, declared: list[inspect.Parameter]) -> bool:
         return True
     names = [each.name for each in declared if each.kind is not each.POSITIONAL_ONLY]
     try:
-        outside = inspect.signature(target, follow_wrapped=False)
+        outside = signature_of(target, follow_wrapped=False)
         outside.bind(*[None] * (len(declared) - len(names)), **dict.fromkeys(names))
     except TypeError:
         return False

@@ -14,16 +14,17 @@ from rakuda.binding import formats
 from rakuda.binding.constraints import REQUIRED, Errors
 from rakuda.binding.input.fields import FAILED, fresh
 from rakuda.binding.input.json_errors import CarefulDecoder
-from rakuda.introspect.annotations import (
+from rakuda.introspect.annotations import refuse_ignored_constraints, uses_pydantic
+from rakuda.introspect.models import (
     MODELS,
     bare,
     class_of,
+    default_filler,
     describe_json,
-    refuse_ignored_constraints,
-    uses_pydantic,
+    needs_constructor,
+    unsettable_fields,
     walk,
 )
-from rakuda.introspect.models import default_filler, needs_constructor, unsettable_fields
 from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.jsontext import check_syntax
 from rakuda.problems import Mistake, name_of

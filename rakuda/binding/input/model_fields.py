@@ -21,19 +21,23 @@ from rakuda.binding.input.fields import (
 )
 from rakuda.errors import Source
 from rakuda.introspect.annotations import (
-    MODELS,
-    Model,
     Parts,
-    class_of,
-    describe,
     field_annotations,
-    is_pydantic_model,
     refuse_ignored_constraints,
     substituted,
     take_apart,
     type_arguments,
 )
-from rakuda.introspect.models import constructor, failed_field, unsettable_fields
+from rakuda.introspect.models import (
+    MODELS,
+    Model,
+    class_of,
+    constructor,
+    describe,
+    failed_field,
+    is_pydantic_model,
+    unsettable_fields,
+)
 from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.uploads import Upload
 from rakuda.problems import Mistake, name_of

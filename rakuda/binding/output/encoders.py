@@ -16,17 +16,8 @@ from rakuda._webob import BaseResponse
 from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection, Projector, either
-from rakuda.introspect.annotations import (
-    MODELS,
-    describe_json,
-    is_pydantic_model,
-    is_subclass,
-    private_fields,
-    take_apart,
-    union_members,
-    uses_pydantic,
-    walk,
-)
+from rakuda.introspect.annotations import is_subclass, take_apart, union_members, uses_pydantic
+from rakuda.introspect.models import MODELS, describe_json, is_pydantic_model, private_fields, walk
 from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import Mistake, name_of
 from rakuda.responses.encoding import encode_json

@@ -19,7 +19,7 @@ import msgspec
 from msgspec import NODEFAULT, UNSET
 from msgspec import inspect as mi
 
-from rakuda.introspect.annotations import (
+from rakuda.introspect.models import (
     MAPPINGS,
     MODELS,
     Model,

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from itertools import chain, islice
-from typing import Annotated, Any, ForwardRef, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ForwardRef, TypeVar, get_origin
 
 import msgspec
 import pydantic
@@ -20,13 +19,12 @@ from rakuda.binding.pydantic.errors import MANY_ERRORS, each_error, is_coercion,
 from rakuda.errors import Source
 from rakuda.introspect.annotations import (
     Parts,
-    field_annotations,
-    is_model,
-    is_pydantic_model,
-    substituted,
+    has_fields,
     take_apart,
-    type_arguments,
+    uses_pydantic,
+    within,
 )
+from rakuda.introspect.models import is_model, is_pydantic_model
 from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.jsontext import parse_json
 from rakuda.problems import Mistake, name_of
@@ -47,24 +45,18 @@ def adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
         reason = str(error).splitlines()[0].rstrip(".")
         message = f"pydantic cannot handle {name_of(annotation)} ({reason})."
         raise Mistake(message, "use pydantic models, with top-level names, throughout.") from None
-    _refuse_ignored_constraints(annotation, set())
+    _refuse_ignored_constraints(annotation)
     return result
 
 
-def _refuse_ignored_constraints(annotation: Any, seen: set[type]) -> None:
-    inner: Sequence[Any] = get_args(annotation)
-    if is_pydantic_model(annotation) and annotation not in seen:
-        seen.add(annotation)
-        for field in annotation.__pydantic_fields__.values():
-            _refuse_ignored_constraints(field.rebuild_annotation(), seen)
-    metas = sum(isinstance(item, msgspec.Meta) for item in inner)
-    if metas > sum(isinstance(item, ForPydantic) for item in inner):
-        raise Mistake(
-            f"pydantic would ignore the msgspec.Meta of {name_of(inner[0])}.",
-            "state the constraint with pydantic.Field.",
-        )
-    for item in inner:
-        _refuse_ignored_constraints(item, seen)
+def _refuse_ignored_constraints(annotation: Any) -> None:
+    for core, extras, _ in within(annotation, is_pydantic_model):
+        metas = sum(isinstance(item, msgspec.Meta) for item in extras)
+        if metas > sum(isinstance(item, ForPydantic) for item in extras):
+            raise Mistake(
+                f"pydantic would ignore the msgspec.Meta of {name_of(core)}.",
+                "state the constraint with pydantic.Field.",
+            )
 
 
 def decoder(annotation: Any) -> Callable[[bytes, Errors], Any]:
@@ -165,18 +157,12 @@ def _text_annotation(annotation: Any) -> Any:
     try:
         text_type(parts.annotation)
     except Mistake:
-        if any(map(is_pydantic_model, _within(parts.core))):
+        if uses_pydantic(parts.core):
             return annotation  # no text can become that, which the caller reports
         is_list = get_origin(parts.core) in (list, set, frozenset, tuple, Sequence)
         plain = Parts(list[str] if is_list else str, parts.optional, extras=(NO_BLANK,))
         return plain.nullable_annotation  # pydantic converts it
     return annotation
-
-
-def _within(annotation: Any) -> Iterator[Any]:
-    yield annotation
-    for item in get_args(annotation):
-        yield from _within(item)
 
 
 def builder(model: Any, source: Source) -> Callable[[dict[str, Any], set[str], Errors], Any]:
@@ -204,7 +190,7 @@ def members_model(name: str, members: list[tuple[str, str, Any, Any]]) -> Any:
 def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
     """Encodes by the declared type, which also drops a subclass's fields. Raises ValueError."""
     model = adapter(annotation)
-    _refuse_open_bounds(annotation, annotation, [])
+    _refuse_open_bounds(annotation)
     excluded = set(_excluded_fields(model.core_schema)) if validate else set()
 
     def check(value: Any) -> None:
@@ -232,32 +218,19 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
     return encode
 
 
-def _refuse_open_bounds(annotation: Any, owner: Any, seen: list[Any]) -> None:
+def _refuse_open_bounds(annotation: Any) -> None:
     """Where only a TypeVar's bound names a model, pydantic sends all of a subclass's fields."""
-    if annotation in seen:
-        return
-    seen.append(annotation)
-    annotation = take_apart(annotation).core
-    cls, inner = get_origin(annotation) or annotation, list(get_args(annotation))
-    if isinstance(annotation, TypeVar):
-        has_default = getattr(annotation, "has_default", bool)()
-        bounds = _within(annotation.__bound__)
-        if not has_default and any(is_model(b) or isinstance(b, ForwardRef) for b in bounds):
+    for core, _, owner in within(annotation, has_fields):
+        if not isinstance(core, TypeVar) or getattr(core, "has_default", bool)():
+            continue
+        if any(is_model(b.core) or isinstance(b.core, ForwardRef) for b in within(core.__bound__)):
+            name = name_of(owner or annotation)
             raise Mistake(
-                f"{name_of(owner)} lacks its type argument {annotation.__name__}, so pydantic "
+                f"{name} lacks its type argument {core.__name__}, so pydantic "
                 "would send undeclared fields.",
-                f"name it, as in {name_of(owner)}[...]. If the field is inherited, derive from "
+                f"name it, as in {name}[...]. If the field is inherited, derive from "
                 "a pydantic model that is given the argument.",
             )
-    elif is_pydantic_model(cls) and cls is annotation:
-        owner, inner = cls, [field.annotation for field in cls.__pydantic_fields__.values()]
-    elif is_model(cls):
-        owner, given = cls, type_arguments(annotation)
-        with suppress(NameError):  # pydantic knows of more names
-            # Like pydantic, this does not follow the arguments that a generic base was given.
-            inner += [substituted(hint, given) for hint in field_annotations(cls).values()]
-    for item in inner:
-        _refuse_open_bounds(item, owner, seen)
 
 
 def _excluded_fields(schema: Any) -> Iterator[Any]:
