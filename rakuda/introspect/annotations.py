@@ -15,7 +15,6 @@ from rakuda.errors import Source
 from rakuda.introspect.models import MAPPINGS as MAPPINGS
 from rakuda.introspect.models import MODELS as MODELS
 from rakuda.introspect.models import Model as Model
-from rakuda.introspect.models import Unsupported
 from rakuda.introspect.models import bare as bare
 from rakuda.introspect.models import class_of as class_of
 from rakuda.introspect.models import describe as describe
@@ -27,7 +26,7 @@ from rakuda.introspect.models import is_model as is_model
 from rakuda.introspect.models import is_pydantic_model as is_pydantic_model
 from rakuda.introspect.models import private_fields as private_fields
 from rakuda.introspect.models import walk as walk
-from rakuda.problems import Mistake
+from rakuda.problems import Mistake, MistakeKind
 
 _CONSTRAINT_MODULES = (
     *("annotated_types", "fastapi.params"),
@@ -221,7 +220,8 @@ def is_foreign_constraint(value: object) -> bool:
 
 def refuse_foreign_constraint(value: object) -> None:
     if is_foreign_constraint(value):
-        raise Unsupported(
+        raise Mistake(
             f"{type(value).__name__} is not supported outside a pydantic model.",
             "state the constraint with msgspec.Meta, as in Annotated[int, Meta(ge=1)].",
+            MistakeKind.UNSUPPORTED_TYPE,
         )

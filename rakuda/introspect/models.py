@@ -12,16 +12,12 @@ from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
 from rakuda.introspect.signatures import signature_of
-from rakuda.problems import Mistake, name_of
+from rakuda.problems import Mistake, MistakeKind, name_of
 
 MODELS = (mi.StructType, mi.DataclassType, mi.TypedDictType, mi.NamedTupleType)
 Model = mi.StructType | mi.DataclassType | mi.TypedDictType | mi.NamedTupleType
 MAPPINGS = (mi.DictType, mi.FrozenDictType)
 _LONG_PATTERN = re.compile(r"""pattern=(?:"[^"]{60,}"|'(?:[^'\\]|\\.){60,}')""")  # as Email has
-
-
-class Unsupported(Mistake):
-    """An annotation that is wrong in itself, wherever its value would come from."""
 
 
 def is_pydantic_model(annotation: Any) -> bool:
@@ -49,7 +45,8 @@ def describe_with_metadata(annotation: Any) -> mi.Type:
         return mi.type_info(annotation)
     except RecursionError:
         message = f"{name_of(annotation)} is not supported (an alias holds itself)."
-        raise Unsupported(message, "let a model refer to itself instead, or use Any.") from None
+        fix = "let a model refer to itself instead, or use Any."
+        raise Mistake(message, fix, MistakeKind.UNSUPPORTED_TYPE) from None
     except (TypeError, NameError, ValueError, NotImplementedError) as error:
         reason = str(error).partition(" - type `")[0].rstrip(".")  # which repeats the annotation
         fix = "use a type that msgspec supports."
@@ -64,14 +61,15 @@ def describe_with_metadata(annotation: Any) -> mi.Type:
         elif "Can only set" in reason:
             fix = "put it on a type that can take it, as in Annotated[int, Meta(ge=1)] | None."
         name = _LONG_PATTERN.sub("pattern=...", name_of(annotation))
-        raise Unsupported(f"{name} is not supported ({reason}).", fix) from None
+        message = f"{name} is not supported ({reason})."
+        raise Mistake(message, fix, MistakeKind.UNSUPPORTED_TYPE) from None
 
 
-def describe_json(annotation: Any) -> mi.Type:
+def describe_json(annotation: Any, is_scalar: Callable[[mi.Type], bool]) -> mi.Type:
     """As `describe_with_metadata`, for a type that must be wholly JSON."""
     info = describe_with_metadata(annotation)
     for part in walk(info):
-        if isinstance(part, mi.CustomType) and part.cls is not object:
+        if isinstance(part, mi.CustomType) and part.cls is not object and not is_scalar(part):
             fix = "use a Struct, dataclass, TypedDict, attrs class or pydantic model."
             if is_pydantic_model(part.cls):
                 fix = "make the model around it a pydantic model too."

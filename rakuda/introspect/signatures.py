@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rakuda.problems import Mistake, name_of
+from rakuda.problems import Mistake, MistakeKind, name_of
 
 EMPTY: Any = inspect.Parameter.empty
 _IS_IMMUTABLE = 1 << 8  # the flag of a class that is written in C
@@ -25,10 +25,6 @@ if sys.version_info >= (3, 14):
 else:
     signature_of = inspect.signature
     own_annotations = inspect.get_annotations
-
-
-class Variadic(Mistake):
-    """A signature has *args or **kwargs."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,9 +151,10 @@ def read_signature(
         subject = f'The parameter "{parameter.name}" of {label}'
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             mistakes.append(
-                Variadic(
+                Mistake(
                     f"{subject} takes any number of arguments.",
                     "name each parameter; if a decorator adds this, give it @functools.wraps.",
+                    MistakeKind.VARIADIC,
                 )
             )
             continue

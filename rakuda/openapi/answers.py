@@ -13,10 +13,10 @@ from rakuda.openapi.components import Schema, any_of
 from rakuda.openapi.parameters import BINARY
 from rakuda.openapi.schemas import Schemas, object_schema
 from rakuda.responses import EventStream
+from rakuda.responses.headers import BODILESS
 from rakuda.responses.simple import BYTES, JSON
 
 ANY_CONTENT: Schema = {"*/*": {}}
-_BODILESS = (204, 205, 304)
 
 
 def describe_answers(
@@ -48,7 +48,7 @@ def event_streams(output: Output) -> list[Any]:
 
 def _answer(status: int, content: Schema) -> tuple[str, Schema]:
     response: Schema = {"description": status_phrase(status)}
-    if content and status not in _BODILESS:
+    if content and str(status) not in BODILESS:
         response["content"] = content
     return str(status), response
 

@@ -34,6 +34,8 @@ class Component:
 class Components:
     def __init__(self) -> None:
         self._known: dict[tuple[Hashable, Direction], Component] = {}
+        # pydantic's, which remember the models that they have met.
+        self.describers: dict[Direction, Callable[[Any], Schema]] = {}
 
     def refer(
         self,

@@ -14,6 +14,7 @@ from rakuda.binding import formats
 from rakuda.binding.constraints import REQUIRED, Errors
 from rakuda.binding.input.fields import FAILED, fresh
 from rakuda.binding.input.json_errors import CarefulDecoder
+from rakuda.binding.scalars import from_json, is_json_scalar, scalar_of
 from rakuda.introspect.annotations import refuse_ignored_constraints, uses_pydantic
 from rakuda.introspect.models import (
     MODELS,
@@ -32,12 +33,6 @@ from rakuda.problems import Mistake, name_of
 Decode: TypeAlias = Callable[[bytes], Any]
 
 # msgspec accepts a few things that we refuse. Text that could spell one takes the careful pass.
-_ODD_DECIMAL = (
-    rb'"[\s+\-s_]*(?:n_*a_*n|i_*n_*f)[\dinty_\s]*"'  # NaN or infinity
-    rb"|e[+\-_]*\d_*\d_*\d[\d_]*+(?![\w-])"  # a huge exponent
-    rb"|(?<![\d_.])[\d_.]{300}"  # very many digits
-    rb"|\\|[\x80-\xff]"  # any of those, escaped or in the digits of another script
-)
 _FINAL_LINE_BREAK = rb'\\(?:n|u000a)"'
 _ESCAPED_NAME = rb"\\u"
 
@@ -90,12 +85,12 @@ def json_type(annotation: Any) -> JSONType:
         from rakuda.binding.pydantic import models as pydantic_models
 
         return JSONType(annotation, None, pydantic_models.decoder(annotation))
-    info = describe_json(annotation)
+    info = describe_json(annotation, is_json_scalar)
     refuse_ignored_constraints(annotation)
     parts = list(walk(info))
     _require_hashable_items(parts)
     try:
-        decode: Decode = msgspec.json.Decoder(annotation).decode
+        decode: Decode = msgspec.json.Decoder(annotation, dec_hook=from_json).decode
         careful = CarefulDecoder(info).decode
     except TypeError as error:
         message = f"{name_of(annotation)} cannot be decoded ({error})."
@@ -127,8 +122,8 @@ def _unless_found(decode: Decode, doubt: re.Pattern[bytes]) -> Decode:
 
 
 def _doubts(part: mi.Type) -> Iterator[bytes]:
-    if isinstance(part, mi.DecimalType):
-        yield _ODD_DECIMAL
+    if (row := scalar_of(part)) and row.doubt:
+        yield row.doubt
     elif isinstance(part, mi.StrType):
         if "$" in (part.pattern or "") and part.pattern not in formats.MESSAGES:
             yield _FINAL_LINE_BREAK

@@ -16,6 +16,7 @@ from rakuda._webob import BaseResponse
 from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection, Projector, either
+from rakuda.binding.scalars import from_json, is_json_scalar
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members, uses_pydantic
 from rakuda.introspect.models import MODELS, describe_json, is_pydantic_model, private_fields, walk
 from rakuda.introspect.signatures import EMPTY
@@ -189,7 +190,7 @@ def _projection(annotation: Any, projector: Projector, validates: bool) -> Proje
         return Projection(
             project_model, model=annotation if is_pydantic_model(annotation) else None
         )
-    info = describe_json(annotation)
+    info = describe_json(annotation, is_json_scalar)
     inner = projector.of(info)
     if not validates or inner is ANYTHING:
         return inner
@@ -226,7 +227,7 @@ def _validate(data: bytes, annotations: tuple[Any, ...]) -> None:
     reasons = []
     for annotation in annotations:
         try:
-            msgspec.json.decode(data, type=annotation)
+            msgspec.json.decode(data, type=annotation, dec_hook=from_json)
         except msgspec.ValidationError as error:
             reasons.append(str(error))
         else:

@@ -7,9 +7,6 @@ else is rebuilt from the declared fields alone.
 from __future__ import annotations
 
 import dataclasses
-import datetime
-import decimal
-import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import countOf, is_
@@ -19,6 +16,7 @@ import msgspec
 from msgspec import NODEFAULT, UNSET
 from msgspec import inspect as mi
 
+from rakuda.binding.scalars import NATIVE, to_json
 from rakuda.introspect.models import (
     MAPPINGS,
     MODELS,
@@ -35,10 +33,7 @@ from rakuda.introspect.models import (
 from rakuda.responses.encoding import encode_json
 
 _MISSING: Any = object()
-_TIMES = (datetime.date, datetime.time, datetime.datetime, datetime.timedelta)
-_SCALARS: frozenset[type] = frozenset(
-    (str, int, float, bool, type(None), uuid.UUID, decimal.Decimal, *_TIMES)
-)
+_SCALARS = frozenset(NATIVE.values()) - {bytes, bytearray, memoryview}
 
 
 class Mismatch(Exception):
@@ -61,14 +56,16 @@ def _unchanged(value: Any) -> Any:
 
 
 def _scalar(value: Any) -> Any:
-    if type(value) not in _SCALARS and (
+    if type(value) in _SCALARS:
+        return value
+    if (
         isinstance(value, Mapping | list | tuple | set | frozenset | msgspec.Struct)
         or dataclasses.is_dataclass(value)
         or hasattr(value, "__attrs_attrs__")
         or hasattr(value, "__pydantic_serializer__")
     ):
         raise Mismatch(f"a {type(value).__name__} stands where a single value is declared")
-    return value
+    return to_json(value)
 
 
 ANYTHING = Projection(_unchanged, _SCALARS | {dict, list})

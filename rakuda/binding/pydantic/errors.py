@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 
 from rakuda.binding import constraints as rules
 from rakuda.binding.constraints import Errors
+from rakuda.binding.demands import Must
 from rakuda.errors import Source
 
 MANY_ERRORS = 1000
@@ -45,7 +46,7 @@ _FIXED = {
     "missing": rules.REQUIRED,
     "union_tag_not_found": rules.REQUIRED,
     "extra_forbidden": rules.UNKNOWN_FIELD,
-    "url_parsing": "Must be a URL.",
+    "url_parsing": Must("be a URL"),
     "timezone_aware": rules.NEEDS_ZONE,
     "timezone_naive": rules.NO_ZONE,
 }
@@ -78,7 +79,7 @@ def report(
             nouns = [_noun(each["type"]) for each in (details, *others)]
             message = _message(details)
             if all(nouns):
-                message = f"Must be {' or '.join(dict.fromkeys(nouns))}."
+                message = Must(f"be {' or '.join(dict.fromkeys(nouns))}")
             is_key = details["loc"][-1:] == ("[key]",)
             errors.add(source, field, rules.of_key(message) if is_key else message)
 
@@ -122,9 +123,9 @@ def _message(details: ErrorDetails) -> str:
         return rules.pattern_message(context["pattern"])
     if choices := context.get("expected") or context.get("expected_tags"):
         names = re.split(r", | or ", str(choices))
-        return f"Must be {rules.one_of(name.strip(chr(39)) for name in names)}."
+        return Must(f"be {rules.one_of(name.strip(chr(39)) for name in names)}")
     if noun := _noun(kind):
-        return f"Must be {noun}."
+        return Must(f"be {noun}")
     if isinstance(context.get("error"), ValueError):
         return rules.check_message(context["error"])
     return rules.NOT_VALID if context else details["msg"]
