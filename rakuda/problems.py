@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from types import CodeType, FrameType, ModuleType
-from typing import Any
+from typing import Any, Literal
 
 _OWN_FOLDER = os.path.dirname(__file__) + os.sep
 
@@ -151,6 +151,15 @@ class Problem:
         if self.fix:
             lines.append(f"Fix: {self.fix}")
         return "\n".join(lines)
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """What `rakuda check` reports, under a stable code."""
+
+    severity: Literal["error", "warning"]
+    code: str
+    problem: Problem
 
 
 class ConfigurationError(Exception):

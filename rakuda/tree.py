@@ -12,7 +12,7 @@ from rakuda.auth import Identity, Scheme
 from rakuda.binding.plan import Argument, Injected, Plan
 from rakuda.errors import HTTPError
 from rakuda.events import Event
-from rakuda.problems import Location, Mistake
+from rakuda.problems import Finding, Location, Mistake
 from rakuda.request import Middleware, Request
 from rakuda.routing.patterns import Path
 from rakuda.routing.trie import Trie
@@ -185,6 +185,7 @@ class Tree:
     max_streams: int | None
     # The rakuda.openapi.OpenAPI of each add_openapi(), with the node that it was called on.
     documents: tuple[tuple[Any, Node], ...] = field(default=())
+    findings: tuple[Finding, ...] = ()  # what the commit noticed, and let pass
 
     def index(self) -> Trie[Route]:
         """A new index of the routes, for matching."""

@@ -89,10 +89,6 @@ class Overriding(TypedDict, total=False):
     override: bool
 
 
-def names(*kinds: Any) -> frozenset[str]:
-    return frozenset(name for kind in kinds for name in kind.__optional_keys__)
-
-
 class On(Enum):
     """The calls that take options, each with what a message calls it."""
 
@@ -154,7 +150,7 @@ OPTIONS: dict[str, Option] = {
     "after": Option(check.one_or_more, (On.USE,)),
     "before": Option(check.one_or_more, (On.USE,)),
     "description": Option(check.text, (*_VIEWS, On.OPENAPI)),
-    "group": Option(check.later, (*_VIEWS, On.USE, On.ERROR_HANDLER)),
+    "group": Option(check.later, (*_VIEWS, On.USE, On.ERROR_HANDLER, On.AUTHENTICATOR)),
     "lifetime": Option(check.lifetime, (On.SERVICE,)),
     "logger": Option(check.logger, (On.ROOT,)),
     "max_streams": Option(check.count, (On.ROOT,)),
@@ -244,10 +240,3 @@ def _unknown(name: str, call: On, label: str) -> Mistake:
     else:
         fix = f"remove it. The options are {', '.join(sorted(known))}."
     return Mistake(f'{label} has no option "{name}".', fix)
-
-
-def check_options(action: Action, _: object, label: str, problems: Problems) -> dict[str, Any]:
-    """The earlier spelling of `sound_options`."""
-    return sound_options(
-        action, next((on for on in On if on.value == label), On.VERB), problems, label
-    )

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from typing import Any, ClassVar, NoReturn
 
+from rakuda.introspect.signatures import signature_of
 from rakuda.middleware._options import Options
 from rakuda.problems import ConfigurationError, Location, Mistake, did_you_mean
 from rakuda.request import Handler, Middleware, Request
@@ -58,7 +58,7 @@ def _never_raising(init: Callable[..., None]) -> Callable[..., None]:
 
 def _fits(options: Options, init: Callable[..., None], count: int, given: dict[str, Any]) -> bool:
     """Whether `init` can be called so. Unknown options are taken out of `given`."""
-    _, *parameters = inspect.signature(init).parameters.values()
+    _, *parameters = signature_of(init).parameters.values()
     positional = [each.name for each in parameters if each.kind is not each.KEYWORD_ONLY]
     named = [each.name for each in parameters]
     required = [each.name for each in parameters if each.default is each.empty]

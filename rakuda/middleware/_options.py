@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 
+from rakuda.introspect.signatures import signature_of
 from rakuda.problems import Mistake, did_you_mean, name_of
 from rakuda.responses.headers import TOKEN
 
@@ -92,7 +93,7 @@ class Options:
 
 def _takes_one(function: Callable[..., object]) -> bool:
     try:
-        inspect.signature(function).bind(None)
+        signature_of(function).bind(None)
     except TypeError:
         return False
     except ValueError:  # a built-in that has no signature

@@ -16,10 +16,10 @@ from rakuda.openapi.formats import settle_formats
 from rakuda.openapi.merging import merge_operations, merge_responses, paragraphs
 from rakuda.openapi.parameters import describe_inputs
 from rakuda.openapi.paths import STANDARD_METHODS, Slot, covered, operation_ids, slots, template
-from rakuda.openapi.refusals import Misses, refusals
+from rakuda.openapi.refusals import refusals
 from rakuda.openapi.schemas import Schemas
 from rakuda.openapi.security import Security, rights_note
-from rakuda.routing.patterns import Kind
+from rakuda.runtime.resolve import Coverage
 from rakuda.tree import Node, Route, Tree
 
 _RESERVED_HEADERS = ("accept", "authorization", "content-type")
@@ -58,7 +58,7 @@ def build_document(
 
 
 def _is_mounts_subtree(route: Route) -> bool:
-    return route.kind == "mount" and route.full_path.segments[-1].kind is Kind.REST
+    return route.kind == "mount" and route.full_path.has_rest
 
 
 def _filled(members: Schema) -> Schema:
@@ -75,7 +75,7 @@ class _OperationWriter:
     def __init__(self, tree: Tree, routes: list[Route]) -> None:
         self.schemas = Schemas()
         self.security = Security(routes, tree.services)
-        self._misses = Misses(tree.root)
+        self._coverage = Coverage(tree.root)
         self._is_strict = tree.strict_errors
 
     def describe(self, slot: Slot) -> Schema:
@@ -110,8 +110,8 @@ class _OperationWriter:
             *handled_exceptions(handlers, declared),
         ]
         failures = failures_of(raised, handlers)
-        for covering in self._misses.handlers(route.full_path):
-            failures += failures_of([BadRequest, NotFound], covering)
+        for group in self._coverage.groups_near(route.full_path):
+            failures += failures_of([BadRequest, NotFound], group.error_handlers)
         answers = describe_answers(plan, route.status, self.schemas)
         responses = merge_responses([*answers, *describe_failures(failures, self.schemas)])
         if route.authenticator and "401" in responses:

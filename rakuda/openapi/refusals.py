@@ -16,9 +16,9 @@ from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import read_signature
 from rakuda.openapi.answers import event_streams
-from rakuda.routing.patterns import Kind, Path
-from rakuda.runtime.dispatch import Line, common_line
-from rakuda.tree import BuiltInMiddleware, ErrorHandlers, Node, Route
+from rakuda.routing.patterns import Path
+from rakuda.routing.segments import UUID
+from rakuda.tree import BuiltInMiddleware, Route
 
 
 def refusals(route: Route, plan: Plan, method: str) -> Iterator[type[HTTPError]]:
@@ -61,31 +61,9 @@ def _may_be_other(route: Route) -> bool:
 def _can_be_invalid(field: Field, path: Path) -> bool:
     kind = field.type
     if field.source == "path":
-        is_matched = path.parameters[field.name][1] is Kind.UUID and isinstance(
+        is_matched = path.parameters[field.name][1].test is UUID.test and isinstance(
             kind.info, mi.UUIDType
         )
         return kind.convert is not str and not is_matched
     is_any_text = kind.convert is str and not kind.container_tests
     return field.required or field.source == "form" or not is_any_text
-
-
-class Misses:
-    """A parameter's value can make a path miss. The group that covers the path then answers."""
-
-    def __init__(self, root: Node) -> None:
-        self._lines: dict[tuple[str | Kind, ...], Line] = {}
-        for line in root.walk():
-            shape = line[-1].prefix.shape
-            self._lines[shape] = common_line([self._lines.get(shape, line), line])
-
-    def handlers(self, path: Path) -> Iterator[ErrorHandlers]:
-        """The error handlers of each group that can get such a miss."""
-        shape = path.shape
-        ends = [at for at, kind in enumerate(shape) if kind in (Kind.INT, Kind.UUID)]
-        if Kind.ANY in shape or Kind.REST in shape:  # which refuse a value such as "a/../b"
-            ends.append(len(shape))
-        for end in ends:
-            prefixes = (shape[:length] for length in range(end, -1, -1))
-            yield next(self._lines[each] for each in prefixes if each in self._lines)[
-                -1
-            ].error_handlers

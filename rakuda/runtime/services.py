@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from rakuda.binding.plan import Injected
 from rakuda.errors import HTTPError, exempt
 from rakuda.introspect.annotations import take_apart
-from rakuda.introspect.signatures import innermost
+from rakuda.introspect.signatures import innermost, own_annotations
 from rakuda.problems import did_you_mean, name_of
 from rakuda.request import Request
 from rakuda.tree import Call, Service
@@ -132,7 +132,7 @@ def _may_hide_generator(service: Service) -> bool:
     key, factory = service.key, service.call.function
     if service.is_generator or isinstance(factory, type) or not isinstance(key, type):
         return False
-    return "return" not in getattr(innermost(factory), "__annotations__", {})
+    return "return" not in own_annotations(innermost(factory))
 
 
 def can_hold_service(key: type) -> bool:

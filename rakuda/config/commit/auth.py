@@ -29,7 +29,9 @@ def set_authenticators(
             for each in declared[group]:
                 sound_options(each, On.AUTHENTICATOR, problems)
             subject = f"The authenticator of {group.label}"
-            action = settle(declared[group], subject, problems, "set_authenticator")
+            action = settle(
+                declared[group], subject, problems, "set_authenticator", takes_group=True
+            )
             group.authenticator = _authenticator(action, services, problems)
         elif group.parent is not None:
             group.authenticator = group.parent.authenticator

@@ -21,8 +21,14 @@ from rakuda.introspect.annotations import (
     type_arguments,
     union_members,
 )
-from rakuda.introspect.signatures import EMPTY, Signature, innermost, read_signature
-from rakuda.problems import Mistake, name_of, shown
+from rakuda.introspect.signatures import (
+    EMPTY,
+    Signature,
+    innermost,
+    own_annotations,
+    read_signature,
+)
+from rakuda.problems import Mistake, MistakeKind, name_of, shown
 from rakuda.runtime.services import can_hold_service
 
 _VALUE_MODULES = ("builtins", "collections", "datetime", "decimal", "uuid")
@@ -125,8 +131,8 @@ def _provided_by(factory: Callable[..., Any], is_generator: bool) -> Any:
 
 def meant_to_provide(action: ServiceAction) -> str | None:
     """Text that names what a service with no usable key may have been meant to provide."""
-    annotations = getattr(innermost(action.function), "__annotations__", {})
-    returns = None if action.is_instance else annotations.get("return")
+    is_factory = callable(action.function) and not action.is_instance
+    returns = own_annotations(innermost(action.function)).get("return") if is_factory else None
     if action.key is None and not action.is_instance and returns is None:
         return None
     return f"service {shown(action.key)} {shown(action.function)} {returns}"
@@ -206,7 +212,7 @@ def _in_brief(signature: Signature, factory: Any, role: str) -> Signature:
     if mistakes and _is_from_library(signature.function):
         fix = f"call {name_of(factory)} in a {role} of your own, with the arguments that it needs."
         mistakes = [Mistake(mistakes[0].message, fix)]
-    for repeated in [each for each in mistakes if "any number of" in each.message][1:]:
+    for repeated in [each for each in mistakes if each.kind is MistakeKind.VARIADIC][1:]:
         mistakes.remove(repeated)
     return replace(signature, mistakes=tuple(mistakes))
 

@@ -39,10 +39,6 @@ class Group:
     own_middleware: tuple[Middleware, ...] = ()
     routes: list[Route] = field(default_factory=list)
 
-    @property
-    def defaults(self) -> Mapping[str, Any]:
-        return self.inherited
-
     def upwards(self) -> Iterator[Group]:
         group: Group | None = self
         while group is not None:

@@ -46,7 +46,11 @@ def _table(
             problems.add(mistake, action.location)
     return {
         cls: settle(
-            each, f"The handler for {name_of(cls)} on {group.label}", problems, "error_handler"
+            each,
+            f"The handler for {name_of(cls)} on {group.label}",
+            problems,
+            "error_handler",
+            takes_group=True,
         ).function
         for cls, each in sorted(rivals.items(), key=lambda item: repr(item[0]))
     }

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
-from rakuda.problems import Location, Mistake, Problem
+from rakuda.problems import Finding, Location, Mistake, Problem
 
 _MAX_PLACES = 5
 
@@ -18,6 +18,7 @@ class Problems:
         self._by_key: dict[Hashable, list[Problem]] = {}
         self._doubted: dict[object, set[str]] = {}
         self._unread: list[str | None] = []
+        self.findings: list[Finding] = []
 
     def __bool__(self) -> bool:
         return bool(self._by_key)
@@ -28,6 +29,10 @@ class Problems:
     def add_problem(self, problem: Problem, *, key: Hashable = None) -> None:
         """Problems with the same `key` have one cause, and become one with all their places."""
         self._by_key.setdefault(key or (problem.message, problem.locations), []).append(problem)
+
+    def warn(self, code: str, mistake: Mistake, *locations: Location) -> None:
+        """Note what does not stop the app. The tree carries it to `rakuda check`."""
+        self.findings.append(Finding("warning", code, mistake.at(*locations)))
 
     def doubt(self, action: object, option: str) -> None:
         """Note that an option of a declaration was refused, so the rest may mislead."""
@@ -74,14 +79,16 @@ class Rival(Protocol):
 R = TypeVar("R", bound=Rival)
 
 
-def settle(rivals: Sequence[R], subject: str, problems: Problems, *words: str) -> R:
+def settle(
+    rivals: Sequence[R], subject: str, problems: Problems, *words: str, takes_group: bool = False
+) -> R:
     """Of several declarations of one thing, the one that stands.
 
     `words` are what the source of one more such declaration would hold.
     """
     if len(rivals) == 1:
         if rivals[0].override and not problems.may_be_unread(*words):
-            problems.add(nothing_to_replace(subject), rivals[0].location)
+            problems.add(nothing_to_replace(subject, takes_group), rivals[0].location)
         return rivals[0]
     winner, clashing = pick(rivals)
     if clashing and not any(problems.is_doubted(each, "override") for each in rivals):
@@ -114,8 +121,8 @@ def clash(message: str, rivals: Sequence[Rival], remedy: str = "remove one") -> 
     return Mistake(message, f"{remedy}, or pass override=True to the one that should stand.")
 
 
-def nothing_to_replace(subject: str) -> Mistake:
-    return Mistake(
-        f"{subject} has override=True, but there is nothing to replace.",
-        "remove override=True, or make it match the declaration that it should replace.",
-    )
+def nothing_to_replace(subject: str, takes_group: bool = False) -> Mistake:
+    fix = "remove override=True, or make it match the declaration that it should replace."
+    if takes_group:
+        fix += ' If that is on a group, pass group="name".'
+    return Mistake(f"{subject} has override=True, but there is nothing to replace.", fix)

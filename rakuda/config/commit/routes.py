@@ -16,10 +16,10 @@ from rakuda.config.commit.services import ServiceGraph, report_parameter
 from rakuda.config.options import inherit
 from rakuda.errors import Source
 from rakuda.parsing.limits import MAX_BODY, MAX_UPLOAD_BODY
-from rakuda.problems import Mistake, name_of
+from rakuda.problems import Mistake, MistakeKind, name_of
 from rakuda.request import Middleware
 from rakuda.responses.headers import BODILESS
-from rakuda.routing.patterns import Kind, Path
+from rakuda.routing.patterns import Path
 from rakuda.runtime.results import stream_encoder
 from rakuda.tree import Authenticator, BuiltInMiddleware, Call, Requirement, Route
 
@@ -110,7 +110,7 @@ class RouteMaker:
             return plan
         for each in mistakes:
             # Such a parameter may be in the prefix that is unknown.
-            if not (draft.group.is_adrift and "has no annotation" in each.message):
+            if not (draft.group.is_adrift and each.kind is MistakeKind.NO_ANNOTATION):
                 report_parameter(each, view, draft.location, self._problems, self._services)
         return None
 
@@ -148,7 +148,7 @@ def _read_before_view(
 
 
 def _is_bare_mount(draft: Draft, path: Path) -> bool:
-    return draft.kind == "mount" and path.segments[-1].kind is not Kind.REST
+    return draft.kind == "mount" and not path.has_rest
 
 
 def _max_body(draft: Draft, plan: Plan | None) -> int | None:

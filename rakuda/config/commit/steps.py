@@ -30,9 +30,8 @@ from rakuda.config.scan.modules import refuse_commit_inside_scan
 from rakuda.config.scan.run import Scanned, run_scans
 from rakuda.openapi import OpenAPI
 from rakuda.parsing.limits import MAX_BODY
-from rakuda.problems import Mistake, Problem, name_of
-from rakuda.routing.trie import Trie
-from rakuda.routing.urls import UrlBuilder
+from rakuda.problems import Problem, name_of
+from rakuda.routing.names import RouteNames
 from rakuda.runtime.collector import collector_paused
 from rakuda.templates.folders import TemplateFolder, load_templates
 from rakuda.tree import Node, Route, Templates, Tree
@@ -64,10 +63,10 @@ def _build(
     problems: Problems,
 ) -> Tree:
     placed = [*declared, *scanned.actions]
-    groups = Groups(root, declared, problems)
+    groups = Groups(root, placed, problems)
     for group in scanned.incomplete:
         groups.by_action[group].has_content = True
-    for group, failure in _of_kind(a.Failure, declared):
+    for group, failure in _of_kind(a.Failure, placed):
         groups.by_action[group].has_content = True
         problems.add_problem(failure.problem)
         problems.add_unread(failure.unread)
@@ -98,10 +97,11 @@ def _build(
         services=MappingProxyType(services.services),
         subscribers=subscribers(_app_wide(a.SubscriberAction, placed), problems),
         scans=tuple(scanned.scans),
-        templates=_templates(_app_wide(a.TemplatesAction, placed), routes, problems),
+        templates=_templates(_app_wide(a.TemplatesAction, placed), node, problems),
         logger=logger,
         strict_errors=top.options.get("strict_errors", True),
         max_streams=top.options.get("max_streams"),
+        findings=tuple(problems.findings),
     )
     if documents and not problems:
         tree = replace(tree, documents=tuple((each, nodes[group]) for each, group in documents))
@@ -190,7 +190,7 @@ def _content(node: Node) -> tuple[object, ...]:
 
 
 def _templates(
-    actions: list[a.TemplatesAction], routes: tuple[Route, ...], problems: Problems
+    actions: list[a.TemplatesAction], root: Node, problems: Problems
 ) -> Templates | None:
     if not actions:
         return None
@@ -199,18 +199,8 @@ def _templates(
         options = sound_options(action, On.TEMPLATES, problems)
         base = folder_of(action.location)
         folders.append(TemplateFolder(action.directory, base, options, action.location))
-    urls = UrlBuilder(routes, Trie())
-
-    def check_route(name: str) -> Mistake | None:
-        try:
-            urls.find(name)
-        except LookupError as error:
-            message, _, fix = str(error).partition(" Fix: ")
-            return Mistake(message, fix)
-        return None
-
     # After another problem, a route that a template names may be missing because of that one.
-    templates, found = load_templates(folders, None if problems else check_route)
+    templates, found = load_templates(folders, None if problems else RouteNames(root).check)
     # With an option such as filters= refused, each use of a filter would be a problem too.
     is_doubted = any(map(problems.is_doubted, actions))
     declarations = {action.location for action in actions}
