@@ -17,7 +17,7 @@ from rakuda.binding import formats
 from rakuda.binding.demands import Must, Test
 from rakuda.binding.scalars import NATIVE, SCALARS, scalar_of
 from rakuda.errors import InputError, Source
-from rakuda.introspect.annotations import MAPPINGS, MODELS, bare
+from rakuda.introspect.models import MAPPINGS, MODELS, bare
 from rakuda.parsing.limits import MAX_INPUT_ERRORS
 
 REQUIRED = "Is required."

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 from msgspec import inspect as mi
 
-from rakuda.binding.constraints import constraints, must_be
-from rakuda.binding.demands import Invalid, WrongType
+from rakuda.binding.constraints import constraints, must_be, noun
+from rakuda.binding.demands import Invalid, Must, WrongType
 from rakuda.binding.scalars import Use, scalar_of
 from rakuda.binding.spellings import Parse, parse_bool, parse_int
-from rakuda.introspect.annotations import bare
+from rakuda.introspect.models import bare
 
 Converter: TypeAlias = Callable[[str], Any]
 
@@ -30,7 +30,7 @@ def converter(info: mi.Type, use: Use = Use.TEXT) -> Converter | None:
 
     def convert(text: str) -> Any:
         if len(text) > longest and len(text.strip()) > longest:
-            raise WrongType(message)
+            raise Invalid(Must(f"be {noun(info)} of at most {longest} characters"))
         try:
             value = parse(text)
         except (ValueError, KeyError, ArithmeticError):

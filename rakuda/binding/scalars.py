@@ -21,7 +21,6 @@ from msgspec import inspect as mi
 
 from rakuda.binding import spellings
 from rakuda.binding.demands import Must, Test
-from rakuda.binding.spellings import BOOLEANS as BOOLEANS
 from rakuda.binding.spellings import Parse
 from rakuda.parsing.limits import MAX_NUMBER_LENGTH
 
@@ -61,13 +60,15 @@ class Scalar:
     mend: Callable[[bytes], bytes] | None = None
 
 
-def _is_sane(value: Decimal) -> bool:
+def _is_within_limits(value: Decimal) -> bool:
     # 1e999999 is finite, but rounding it or making it an int would tie up a thread.
-    return (
-        value.is_finite()
-        and abs(value.adjusted()) <= MAX_NUMBER_LENGTH
-        and len(value.as_tuple().digits) <= MAX_NUMBER_LENGTH
-    )
+    return max(abs(value.adjusted()), len(value.as_tuple().digits)) <= MAX_NUMBER_LENGTH
+
+
+_DECIMAL_LIMITS = Must(
+    f"have at most {MAX_NUMBER_LENGTH} digits, "
+    f"and an exponent from -{MAX_NUMBER_LENGTH} to {MAX_NUMBER_LENGTH}"
+)
 
 
 def _binary(cls: type) -> Scalar:
@@ -91,6 +92,7 @@ def _moment(cls: type, noun: str, parse: Parse, format: str, setting_noun: str) 
         lambda info: spellings.moment_schema(format, info.tz),
         write=lambda value: value.isoformat(),
         setting_noun=setting_noun,
+        doubt=spellings.ROUNDED_TIME,
         mend=spellings.mend_time,
     )
 
@@ -143,7 +145,10 @@ _ROWS = (
         setting_noun="a number",
         takes_number=True,
         longest=MAX_NUMBER_LENGTH,
-        tests=[(_is_sane, Must("be a decimal number"))],
+        tests=[
+            (Decimal.is_finite, Must("be a decimal number")),
+            (_is_within_limits, _DECIMAL_LIMITS),
+        ],
         doubt=spellings.ODD_DECIMAL,
     ),
     Scalar(UUID, "a UUID", spellings.parse_uuid, {"type": "string", "format": "uuid"}),

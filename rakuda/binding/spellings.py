@@ -10,17 +10,20 @@ import uuid
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import msgspec
+
 Parse: TypeAlias = Callable[[str], Any]
 
 BOOLEANS = dict.fromkeys(("true", "1", "on", "yes"), True) | dict.fromkeys(
     ("false", "0", "off", "no"), False
 )
-_NUMBER = r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,4})?"
+_NUMBER = r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?"
 _DATE = r"\d{4}-\d\d-\d\d"
 # Browsers leave out the seconds, and an unescaped + in a query arrives as a space. The hours are
 # spelt out because Python 3.14 takes 24:00, for the start of the day if there is no date.
-_TIME = r"([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?(z|[+ -]\d\d(:?\d\d)?)?"
+_TIME = r"([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?(z|[+ -]\d\d(:?[0-5]\d)?)?"
 _NO_SECONDS = re.compile(rb'"(?:[\d-]{10}[Tt ])?\d\d:\d\d"')
+_BELOW_MICROSECONDS = re.compile(rb"(:\d\d\.\d{6})\d+")
 
 
 def _strict(pattern: str, parse: Parse) -> Parse:
@@ -80,10 +83,16 @@ def parse_name(cls: Parse, text: str) -> Any:
 
 
 def mend_time(json: bytes) -> bytes:
-    """A browser's time and datetime-local values have no seconds."""
-    return json[:-1] + b':00"' if _NO_SECONDS.fullmatch(json) else json
+    """Browsers give no seconds, and msgspec would round 23:59:59.9999999 into the next day."""
+    if json.startswith(b'"') and b"\\" in json:
+        json = msgspec.json.encode(msgspec.json.decode(json))
+    if _NO_SECONDS.fullmatch(json):
+        return json[:-1] + b':00"'
+    return _BELOW_MICROSECONDS.sub(rb"\1", json)
 
 
+# JSON that may hold a time which msgspec rounds up, perhaps behind escapes.
+ROUNDED_TIME = rb"\.(?<=:\d\d\.)\d{6}[5-9]|\\u00(?:3[\da]|2e)"
 # JSON that may hold a Decimal which msgspec takes and we refuse.
 ODD_DECIMAL = (
     rb'"[\s+\-s_]*(?:n_*a_*n|i_*n_*f)[\dinty_\s]*"'  # NaN or infinity

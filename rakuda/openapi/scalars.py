@@ -9,8 +9,6 @@ import msgspec
 from msgspec import inspect as mi
 
 from rakuda.binding.scalars import scalar_of, to_json
-from rakuda.binding.spellings import duration_schema as duration_schema
-from rakuda.binding.spellings import moment_schema as moment_schema
 from rakuda.openapi.components import Schema
 from rakuda.responses.encoding import encode_json
 

@@ -18,7 +18,8 @@ from rakuda.binding.input.fields import FAILED
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.output.projection import Projector
 from rakuda.binding.scalars import scalar_of
-from rakuda.introspect.annotations import (
+from rakuda.introspect.annotations import field_annotations, uses_pydantic
+from rakuda.introspect.models import (
     MAPPINGS,
     MODELS,
     Model,
@@ -26,9 +27,8 @@ from rakuda.introspect.annotations import (
     class_of,
     is_always_sent,
     private_fields,
-    uses_pydantic,
+    unsettable_fields,
 )
-from rakuda.introspect.models import unsettable_fields
 from rakuda.openapi.components import Components, Direction, Schema, any_of, own_doc, tagged_union
 from rakuda.openapi.scalars import choice_schema, plain, scalar_schema
 from rakuda.responses.encoding import encode_json
@@ -131,7 +131,7 @@ class Schemas:
         # A TypedDict's fields may come from a set.
         fields = info.fields
         if isinstance(info, mi.TypedDictType):
-            order = list(cls.__annotations__)
+            order = list(field_annotations(cls))
             fields = tuple(sorted(fields, key=lambda field: order.index(field.name)))
         for field in fields:
             if field.name in private:

@@ -8,7 +8,7 @@ import msgspec
 
 from rakuda.errors import BadRequest, HTTPError, UnsupportedMediaType, exempt
 from rakuda.parsing.body import BODY_KEY, FAILURE_KEY, broken_stream, read_body
-from rakuda.parsing.limits import MAX_JSON_DEPTH
+from rakuda.parsing.limits import MAX_JSON_DEPTH, MAX_JSON_DIGITS
 from rakuda.parsing.media import (
     decode_text,
     find_codec,
@@ -24,6 +24,7 @@ _SHORT_LENGTHS = {str(length): length for length in range(1, 1024)}
 _BRACKETS = bytes.maketrans(b"{}", b"[]")
 _OTHER_BYTES = bytes(set(range(256)) - set(b'[]{}"'))
 _FAULT = re.compile(r"JSON is malformed: (.*) \(byte (\d+)\)")  # msgspec's words, and no input
+_LONG_INTEGER = re.compile(rb"(?<![\d.])\d{%d}" % (MAX_JSON_DIGITS + 1))
 _skip = msgspec.json.Decoder(msgspec.Raw).decode
 
 
@@ -92,6 +93,10 @@ def is_too_deep(data: bytes) -> bool:
     return b"[" in brackets
 
 
+def has_long_integer(data: bytes) -> bool:
+    return _LONG_INTEGER.search(data) is not None
+
+
 def check_syntax(data: bytes) -> None:
     try:
         _skip(data)
@@ -106,7 +111,12 @@ def parse_json(data: bytes) -> Any:
     try:
         return msgspec.json.decode(data)
     except msgspec.ValidationError:
-        raise exempt(BadRequest("The JSON holds a number that is out of range.")) from None
+        fault = (
+            f"has more than {MAX_JSON_DIGITS} digits"
+            if has_long_integer(data)
+            else "is out of range"
+        )
+        raise exempt(BadRequest(f"The JSON holds a number that {fault}.")) from None
     except (msgspec.DecodeError, RecursionError) as error:
         raise _malformed(error) from None
 

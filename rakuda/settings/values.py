@@ -18,7 +18,8 @@ from msgspec import inspect as mi
 from rakuda.binding.converters import converter
 from rakuda.binding.demands import Invalid
 from rakuda.binding.scalars import SCALARS, Scalar, Use, scalar_of
-from rakuda.introspect.annotations import Parts, is_model, is_subclass, take_apart, union_members
+from rakuda.introspect.annotations import Parts, is_subclass, take_apart, union_members
+from rakuda.introspect.models import is_model
 
 _SETS = (set, abc.Set, abc.MutableSet)
 _LISTS = (list, tuple, frozenset, abc.Sequence, abc.MutableSequence, abc.Collection, *_SETS)

@@ -74,9 +74,13 @@ REFUSALS = [
         (int, text, "Must be an integer.")
         for text in ("1.0", "1e3", "1_0", "0x1", "٣", "²", "null")
     ],
-    (int, "9" * 5000, "Must be an integer."),
+    (int, "9" * 5000, "Must be an integer of at most 400 characters."),
     *[(float, text, "Must be a number.") for text in ("nan", "inf", "-Infinity", "1e999", "1,5")],
-    *[(Decimal, text, "Must be a decimal number.") for text in ("NaN", "1_0", "1e999999", "1e999")],
+    *[(Decimal, text, "Must be a decimal number.") for text in ("NaN", "1_0")],
+    *[
+        (Decimal, text, "Must have at most 400 digits, and an exponent from -400 to 400.")
+        for text in ("1e999999", "1e999")
+    ],
     (bool, "t", "Must be true or false."),
     (Color, "RED", "Must be one of: red, blue."),
     (UUID, f"urn:uuid:{AN_ID}", "Must be a UUID."),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+import enum
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +14,10 @@ from rakuda.binding import formats
 from rakuda.binding.constraints import REQUIRED, Errors, constraints
 from rakuda.binding.converters import Converter, converter
 from rakuda.binding.demands import Invalid, Test
+from rakuda.binding.markers import Query
 from rakuda.errors import Source
-from rakuda.introspect.annotations import (
-    Parts,
-    bare,
-    describe_with_metadata,
-    refuse_ignored_constraints,
-)
+from rakuda.introspect.annotations import Parts, refuse_ignored_constraints
+from rakuda.introspect.models import bare, describe_with_metadata
 from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.uploads import Upload
 from rakuda.problems import Mistake, name_of
@@ -29,6 +27,29 @@ FAILED: Any = object()
 NO_BLANK: Any = object()  # in Annotated: text that stands for another type, so a blank is no value
 
 CONTAINERS = {mi.SetType: set, mi.FrozenSetType: frozenset, mi.VarTupleType: tuple}
+
+
+class Blank(enum.Enum):
+    """What becomes of a blank item of a list."""
+
+    KEPT = enum.auto()
+    NONE = enum.auto()
+    DROPPED = enum.auto()
+
+
+class Items(list[str | Upload]):
+    """A list's items, with the client's index of each, and the places that must not be blank."""
+
+    def __init__(
+        self, items: Iterable[str | Upload], indexes: Sequence[int], gaps: Container[int] = ()
+    ) -> None:
+        super().__init__(items)
+        self.indexes = indexes
+        self.gaps = gaps
+
+
+def is_blank(item: str | Upload) -> bool:
+    return isinstance(item, str) and not item.strip()
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +66,17 @@ class TextType:
     @property
     def is_upload(self) -> bool:
         return self.convert is None
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.container in (list, tuple)
+
+    @property
+    def blank(self) -> Blank:
+        if self.takes_blank:
+            return Blank.KEPT
+        may_be_none = isinstance(self.info, mi.UnionType) and self.info.includes_none
+        return Blank.NONE if may_be_none and self.is_ordered else Blank.DROPPED
 
 
 def _takes_blank(info: mi.Type) -> bool:
@@ -84,6 +116,7 @@ class Field:
     type: TextType
     optional: bool  # takes None
     default: Any  # EMPTY if the field is required
+    separator: str | None = None  # between the items of a list, within one value
 
     @property
     def required(self) -> bool:
@@ -92,14 +125,13 @@ class Field:
     def read(self, given: Sequence[str | Upload], errors: Errors) -> Any:
         """The value from all that was sent under this name, or FAILED."""
         kind = self.type
-        sent = list(enumerate(given)) if kind.container else [(0, last) for last in given[-1:]]
-        if not kind.takes_blank and self.source != "path":
-            sent = [(at, item) for at, item in sent if isinstance(item, Upload) or item.strip()]
-        if not sent:
-            return self._fallback(was_blank=bool(given), errors=errors)
         if kind.container is None:
-            return self._convert(sent[0][1], self.name, errors)
-        items = [self._convert(item, f"{self.name}[{at}]", errors) for at, item in sent]
+            if given and (kind.takes_blank or self.source == "path" or not is_blank(given[-1])):
+                return self._convert(given[-1], self.name, errors)
+            return self._fallback(was_blank=bool(given), errors=errors)
+        items = self._items(given, errors)
+        if not items:
+            return self._fallback(was_blank=bool(given), errors=errors)
         if any(item is FAILED for item in items):
             return FAILED
         value = kind.container(items)
@@ -108,6 +140,19 @@ class Field:
                 errors.add(self.source, self.name, message)
                 return FAILED
         return value
+
+    def _items(self, given: Sequence[str | Upload], errors: Errors) -> list[Any]:
+        blank, items = self.type.blank, []
+        for at, item in enumerate(given):
+            place = f"{self.name}[{given.indexes[at] if isinstance(given, Items) else at}]"
+            if blank is Blank.KEPT or not is_blank(item):
+                items.append(self._convert(item, place, errors))
+            elif blank is Blank.NONE:
+                items.append(None)
+            elif isinstance(given, Items) and at in given.gaps:
+                errors.add(self.source, place, REQUIRED)
+                items.append(FAILED)
+        return items
 
     def _fallback(self, was_blank: bool, errors: Errors) -> Any:
         if was_blank and self.optional:
@@ -137,7 +182,17 @@ def fresh(default: Any) -> Any:
     return default if type(default).__hash__ is not None else copy.deepcopy(default)
 
 
+def _separator_of(parts: Parts) -> str | None:
+    separator = parts.marker.separator if isinstance(parts.marker, Query) else None
+    if separator is not None and not (isinstance(separator, str) and separator):
+        raise Mistake(f"{separator!r} is no separator.", 'pass a string, as in separator=",".')
+    return separator
+
+
 def make_field(source: Source, name: str, kind: TextType, parts: Parts, default: Any) -> Field:
+    separator = _separator_of(parts)
+    if separator and not kind.container:
+        raise Mistake("only a list has a separator.", "make it a list, or drop separator=.")
     if kind.is_upload and source != "form":
         raise Mistake(f"a file cannot come from the {source}.", "use Form(), or no marker.")
     if kind.container and source in ("path", "cookie"):
@@ -152,4 +207,4 @@ def make_field(source: Source, name: str, kind: TextType, parts: Parts, default:
             default = kind.container([])
         elif not kind.container and isinstance(kind.info, mi.BoolType):
             default = False
-    return Field(source, name, kind, parts.optional, default)
+    return Field(source, name, kind, parts.optional, default, separator)

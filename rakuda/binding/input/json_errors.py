@@ -27,15 +27,28 @@ from rakuda.binding.constraints import (
     one_of,
     shape_of,
 )
+from rakuda.binding.demands import Must
 from rakuda.binding.input.fields import CONTAINERS, FAILED
 from rakuda.binding.scalars import from_json, scalar_of
-from rakuda.introspect.annotations import MAPPINGS, MODELS, Model, bare, is_any, private_fields
-from rakuda.introspect.models import constructor, failed_field, unsettable_fields
+from rakuda.introspect.models import (
+    MAPPINGS,
+    MODELS,
+    Model,
+    bare,
+    constructor,
+    failed_field,
+    is_any,
+    private_fields,
+    unsettable_fields,
+)
+from rakuda.parsing.jsontext import has_long_integer
+from rakuda.parsing.limits import MAX_JSON_DIGITS
 
 Reader: TypeAlias = Callable[[Raw, str, Errors], Any]
 
 _members = msgspec.json.Decoder(dict[str, Raw]).decode
 _items = msgspec.json.Decoder(list[Raw]).decode
+_TOO_LONG = Must(f"have no integer of more than {MAX_JSON_DIGITS} digits")
 _SHAPES = {ord("{"): Shape.OBJECT, ord("["): Shape.ARRAY}
 
 
@@ -135,11 +148,11 @@ class CarefulDecoder:
         key_info = bare(info.key_type)
         key_type: Any = dict[_python_type(key_info), None]  # type: ignore[misc]
         decode_key = msgspec.json.Decoder(key_type, dec_hook=from_json).decode
-        key_tests = constraints(info.key_type)
+        key_tests, mend = constraints(info.key_type), _mender(key_info) or bytes
 
         def read_key(text: str, path: str, errors: Errors) -> Any:
             try:
-                (key,) = decode_key(msgspec.json.encode({text: None}))
+                (key,) = decode_key(b"{%b:null}" % mend(msgspec.json.encode(text)))
                 message = next((failure for test, failure in key_tests if not test(key)), None)
             except msgspec.DecodeError:
                 message = must_be(key_info)
@@ -200,8 +213,7 @@ class CarefulDecoder:
 
     def _union(self, info: mi.UnionType) -> Reader:
         members = info.types
-        scalars = [m for m in members if shape_of(m) is Shape.SCALAR]
-        scalars.sort(key=lambda m: getattr(scalar_of(bare(m)), "takes_number", False))  # 1 is int
+        scalars = sorted((m for m in members if shape_of(m) is Shape.SCALAR), key=_rank)
         attempts = [_scalar_decoder(member) for member in scalars]
         shaped: dict[Shape, Reader] = {}
         for shape in (Shape.OBJECT, Shape.ARRAY):
@@ -220,7 +232,7 @@ class CarefulDecoder:
                 except msgspec.DecodeError:
                     continue
                 return _test(tests, value, path, errors)
-            return _fail(errors, path, message)
+            return _fail(errors, path, _cause(raw, info, message))
 
         return read
 
@@ -251,10 +263,28 @@ def _tag_of(raw: Raw) -> str | int | None:
     return tag
 
 
+def _rank(info: mi.Type) -> tuple[bool, bool]:
+    """As msgspec reads a number for a union: as an int, else as a float, else as a Decimal."""
+    row = scalar_of(bare(info))
+    return (True, row.is_quoted) if row and row.takes_number else (False, False)
+
+
+def _mender(info: mi.Type) -> Callable[[bytes], bytes] | None:
+    row = scalar_of(info)
+    return row.mend if row else None
+
+
+def _cause(raw: Raw, info: mi.Type, otherwise: str) -> str:
+    """The limit on digits, if it is that which kept the value out."""
+    data, members = bytes(raw), getattr(info, "types", [info])
+    is_integer = data.lstrip(b"-").isdigit()
+    fits = is_any(info) or (is_integer and any(isinstance(bare(m), mi.IntType) for m in members))
+    return _TOO_LONG if fits and has_long_integer(data) else otherwise
+
+
 def _scalar_decoder(info: mi.Type) -> tuple[Callable[[Raw], Any], list[Any]]:
     decode = msgspec.json.Decoder(_python_type(bare(info)), dec_hook=from_json).decode
-    row = scalar_of(bare(info))
-    if row is None or (mend := row.mend) is None:
+    if (mend := _mender(bare(info))) is None:
         return decode, constraints(info)
     return lambda raw: decode(mend(bytes(raw))), constraints(info)
 
@@ -267,7 +297,7 @@ def _scalar(info: mi.Type) -> Reader:
         try:
             value = decode(raw)
         except msgspec.DecodeError:
-            return _fail(errors, path, message)
+            return _fail(errors, path, _cause(raw, bare(info), message))
         return _test(tests, value, path, errors) if tests else value
 
     return read

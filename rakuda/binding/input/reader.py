@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 from wsgiref.types import WSGIEnvironment
 
 from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.fields import FAILED, Field
 from rakuda.binding.input.json_body import JSONBody, RawBody
+from rakuda.binding.input.lists import gather_lists, header_items
 from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import BodyMember, Plan
 from rakuda.errors import HTTPError, UnsupportedMediaType, ValidationFailed, exempt
@@ -18,13 +19,12 @@ from rakuda.parsing.jsontext import read_json
 from rakuda.parsing.limits import MAX_INPUT_ERRORS
 from rakuda.parsing.media import MULTIPART, URLENCODED, header_text
 from rakuda.parsing.query import group_values, parse_query
-from rakuda.parsing.uploads import Upload
 from rakuda.request import Request
-from rakuda.routing.patterns import Kind, Path
+from rakuda.routing.patterns import Path
 
 # Told of each refusal, and of the part of the request that caused it.
 OnRefusal: TypeAlias = Callable[[Any, Literal["params", "body"], HTTPError], None]
-Given: TypeAlias = Mapping[str, Sequence[str | Upload]]
+Given: TypeAlias = dict[str, list[Any]]  # each is text or an Upload
 
 
 def header_key(name: str) -> str:
@@ -32,27 +32,32 @@ def header_key(name: str) -> str:
     return key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else "HTTP_" + key
 
 
-def _header_items(text: str) -> list[str]:
-    return [item for piece in text.split(",") if (item := piece.strip())]  # RFC 9110, 5.6.1
-
-
-def path_values(path: Path, segments: Sequence[str]) -> dict[str, str]:
-    return {
-        name: "/".join(segments[at:]) if kind is Kind.REST else segments[at]
-        for name, (at, kind) in path.parameters.items()
-    }
+def _lists_of(plan: Plan) -> dict[str, tuple[dict[str, Field], set[str]]]:
+    """For the query and the form, if they hold lists: those by each name, and all names read."""
+    named = [(field.name, field) for field in plan.fields]
+    for group in plan.groups:
+        named += [(name, field) for field in group.fields for name in group.spellings[field.name]]
+    found: dict[str, tuple[dict[str, Field], set[str]]] = {}
+    for name, field in named:
+        if field.source in ("query", "form"):
+            lists, names = found.setdefault(field.source, ({}, set()))
+            names.add(name)
+            if field.type.container:
+                lists[name] = field
+    return {source: pair for source, pair in found.items() if pair[0]}
 
 
 class InputReader:
     """The complete rules. Generated code takes short cuts only to where these would lead."""
 
-    __slots__ = ("_limit", "_on_refusal", "_path", "_plan")
+    __slots__ = ("_limit", "_lists", "_on_refusal", "_path", "_plan")
 
     def __init__(self, plan: Plan, path: Path, limit: int, on_refusal: OnRefusal | None) -> None:
         self._plan = plan
         self._path = path
         self._limit = limit
         self._on_refusal = on_refusal
+        self._lists = _lists_of(plan)
 
     def read(
         self, environ: WSGIEnvironment, segments: Sequence[str], request: Request | None
@@ -64,6 +69,8 @@ class InputReader:
             data, form = self._read_body(environ, request)
             part = "params"
             given = self._read_params(environ, segments) | {"form": form}
+            for source, (lists, names) in self._lists.items():
+                gather_lists(given[source], lists, names)
             part = "body"
             values = self._convert(given, data, errors)
         except TooManyErrors:
@@ -96,9 +103,9 @@ class InputReader:
                 cookies = parse_cookies(environ.get("HTTP_COOKIE", ""))
             elif field.source == "header" and (key := header_key(field.name)) in environ:
                 text = header_text(environ[key])
-                headers[field.name] = _header_items(text) if field.type.container else [text]
+                headers[field.name] = header_items(text) if field.type.container else [text]
         return {
-            "path": group_values(path_values(self._path, segments).items()),
+            "path": group_values(self._path.values(segments).items()),
             "query": group_values(parse_query(environ.get("QUERY_STRING", ""))),
             "header": headers,
             "cookie": group_values((cookies or {}).items()),
