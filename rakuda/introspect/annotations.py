@@ -7,6 +7,7 @@ import typing
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Union, get_args, get_origin
 
 import msgspec
@@ -28,6 +29,7 @@ from rakuda.introspect.models import private_fields as private_fields
 from rakuda.introspect.models import walk as walk
 from rakuda.problems import Mistake, MistakeKind
 
+_PYDANTIC_TYPES = ("pydantic", "pydantic_core", "pydantic_extra_types")
 _CONSTRAINT_MODULES = (
     *("annotated_types", "fastapi.params"),
     *("pydantic.fields", "pydantic.functional_validators", "pydantic.types"),
@@ -204,6 +206,22 @@ def field_types(model: Any) -> dict[str, Any]:
 def uses_pydantic(annotation: Any) -> bool:
     """Whether it names a pydantic model, other than in the field of another kind of model."""
     return any(is_pydantic_model(get_origin(it.core) or it.core) for it in within(annotation))
+
+
+def needs_pydantic(annotation: Any) -> bool:
+    """Whether pydantic judges this input: it names a model, type or constraint of pydantic's."""
+    for core, extras, _ in within(annotation):
+        cls = get_origin(core) or core
+        if is_pydantic_model(cls) or (isinstance(cls, type) and _package(cls) in _PYDANTIC_TYPES):
+            return True
+        # FastAPI's markers are pydantic Fields too, but pydantic would ignore their source.
+        if any(is_foreign_constraint(it) and _package(type(it)) != "fastapi" for it in extras):
+            return find_spec("pydantic") is not None
+    return False
+
+
+def _package(cls: type) -> str:
+    return cls.__module__.partition(".")[0]
 
 
 def refuse_ignored_constraints(annotation: Any) -> None:
