@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
 
 from rakuda.check.raises import raised_errors
 from rakuda.config.commit.auth import routes_outside
 from rakuda.errors import HTTPError
+from rakuda.problems import Finding as Finding
 from rakuda.problems import Location, Problem, name_of
 from rakuda.responses.encoding import encode_json
 from rakuda.tree import Route, Tree
-
-
-@dataclass(frozen=True, slots=True)
-class Finding:
-    severity: Literal["error", "warning"]
-    code: str
-    problem: Problem
 
 
 def findings_in(tree: Tree) -> list[Finding]:
@@ -30,7 +22,7 @@ def findings_in(tree: Tree) -> list[Finding]:
         ("unused-ignore", _unused_ignores),
     ):
         found += [Finding("warning", code, problem) for problem in look(tree)]
-    return sorted(dict.fromkeys(found), key=_order)
+    return sorted(dict.fromkeys([*found, *tree.findings]), key=_order)
 
 
 def _order(finding: Finding) -> tuple[str, str, int, str]:

@@ -28,7 +28,7 @@ class GroupAction(Action, frozen=True):
 
 
 class FunctionAction(Action, frozen=True):
-    """An action that a decorator can record."""
+    """An action about one function of the user's."""
 
     function: Any
 
@@ -38,6 +38,8 @@ class RouteAction(FunctionAction, frozen=True):
     verb: str | None = None  # from a shortcut such as get()
     owner: type | None = None  # the class, if the view is a method
     local_names: Mapping[str, Any] | None = None  # of the function that defined the view
+    # For a scanned method: the action as it was written, and the class that has or lifts it.
+    origin: tuple[Action, type] | None = None
 
 
 class UseAction(FunctionAction, frozen=True):
@@ -57,8 +59,7 @@ class SubscriberAction(FunctionAction, frozen=True):
     event_type: Any
 
 
-class AuthenticatorAction(Action, frozen=True):
-    function: Any
+class AuthenticatorAction(FunctionAction, frozen=True):
     scheme: Any
 
 
@@ -84,15 +85,19 @@ class OpenAPIAction(Action, frozen=True):
 class ScanAction(Action, frozen=True):
     target: Any
     ignore: Any
+    categories: Any
     caller: dict[str, Any]  # the globals of the module that called scan()
+    record: Any  # the Record on which the users' venusian callbacks declare
 
 
-class Failure(Action, frozen=True):
+class FailedCall(Action, frozen=True):
     """A call that went wrong as it was made, such as an include that raised."""
 
     problem: Problem
     unread: str | None  # the source whose declarations are missing, if that is known
 
+
+Failure = FailedCall
 
 # An action, after the group on whose Configurator it was declared or by which it was scanned.
 Placed: TypeAlias = tuple[GroupAction, Action]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
-from rakuda.config.actions import Failure
+from rakuda.config.actions import FailedCall
 from rakuda.config.scan.imports import absolute_name, failure_problem, missing_part, no_such_module
 from rakuda.config.scan.sources import read_source
 from rakuda.introspect.signatures import innermost, require_arguments
@@ -54,7 +54,9 @@ def includeme(target: object) -> Callable[[Any], object]:
     return target
 
 
-def failed_include(target: object, function: object, error: Exception, call: Location) -> Failure:
+def failed_include(
+    target: object, function: object, error: Exception, call: Location
+) -> FailedCall:
     """`function` is None if the target led to none."""
     if isinstance(error, CommitInsideInclude):
         mistake = Mistake(
@@ -71,7 +73,7 @@ def failed_include(target: object, function: object, error: Exception, call: Loc
     source = read_source(written.file) if written else None
     if source and "scan(" in source:  # it may have led to any other file
         source = None
-    return Failure(call, {}, problem, source)
+    return FailedCall(call, {}, problem, source)
 
 
 def owner_of(view: object) -> type | None:

@@ -5,7 +5,6 @@ import sys
 import zipfile
 
 import pytest
-import venusian
 from support import call, client, problem, problems
 from support.projects import mark, patterns, project_fixture  # noqa: F401
 
@@ -85,36 +84,6 @@ def test_every_decorator_is_found_and_counts_once_in_two_groups(shop):
 
     assert [client(config).get(path).text for path in ("/v1/x", "/v2/x")] == ["sorry", "sorry"]
     assert sys.modules["shop.views"].seen == ["use", "done"] * 2
-
-
-def test_scan_goes_through_venusian(shop, monkeypatch):
-    shop({"views.py": views("/a", "/b")})
-    scanners, scan = [], venusian.Scanner.scan
-    monkeypatch.setattr(
-        venusian.Scanner, "scan", lambda self, *a, **k: scanners.append(self) or scan(self, *a, **k)
-    )
-
-    scanning().commit()
-
-    assert [len(each.ledgers) for each in scanners] == [1]
-
-
-def test_stock_venusian_scanner_finds_the_decorations(shop):
-    shop({"views.py": views("/a", "/b")})
-    scanner = venusian.Scanner(ledgers=[])
-
-    scanner.scan(importlib.import_module("shop"), categories=("rakuda",))
-
-    assert [len(each.decorations) for each in scanner.ledgers] == [2]
-
-
-def test_venusian_is_attached_once_a_module_which_keeps_importing_linear(shop, monkeypatch):
-    shop({"views.py": views(*(f"/r{n}" for n in range(300)))})
-    got, attach = [], venusian.attach
-    monkeypatch.setattr(venusian, "attach", lambda *a, **k: got.append(attach(*a, **k)))
-
-    assert len(patterns(scanning())) == 300
-    assert len(got) == 1
 
 
 WRAP = """

@@ -1,17 +1,15 @@
-"""Each module's list of its decorations, which venusian hands to a scan.
+"""Attaches each decoration to venusian, and lists it in its module's ledger.
 
 venusian finds a decorated object only if it is still a global of its module, and says nothing
-of the rest. So the one object that we attach to it is the list itself. A scan then knows of
-every decoration, and can report those that are lost. Attaching once also keeps importing
-linear, as each attach walks the whole line table of its module.
+of the rest. The ledger lets a scan tell what venusian did not deliver.
 """
 
 from __future__ import annotations
 
 import inspect
 import sys
-from types import FrameType, FunctionType, ModuleType
-from typing import Any, NamedTuple, TypeAlias
+from types import FrameType, FunctionType
+from typing import Any, Self, TypeAlias
 
 import venusian
 
@@ -21,14 +19,43 @@ from rakuda.problems import Location
 
 Namespace: TypeAlias = dict[str, Any]
 
-_NAME = "__rakuda_ledger__"
-_CATEGORY = "rakuda"
+# Where venusian keeps an object's callbacks, and where onlyliftedfrom() moves them.
+CALLBACKS, LIFT_ONLY = "__venusian_callbacks__", "__venusian_liftonly_callbacks__"
+_LEDGER = "__rakuda_ledger__"
 
 
-class Decoration(NamedTuple):
-    action: FunctionAction
-    # The module that was being imported, then the function's own if that is another.
-    homes: tuple[Namespace, ...]
+class _Category(str):
+    """Sorts after None, as a scan of all categories skips an object whose own do not sort."""
+
+    __slots__ = ()
+
+    def __lt__(self, other: object) -> bool:
+        return isinstance(other, str) and str(self) < other
+
+    def __gt__(self, other: object) -> bool:
+        return not isinstance(other, str) or str(self) > other
+
+
+CATEGORY = _Category("rakuda")
+
+
+class Decoration:
+    """One use of one of our decorators. It is also the callback that venusian calls."""
+
+    __slots__ = ("action", "homes", "is_dropped")
+
+    def __init__(self, action: FunctionAction, homes: tuple[Namespace, ...]) -> None:
+        self.action = action
+        # The module that was being imported, then the function's own if that is another.
+        self.homes = homes
+        self.is_dropped = False  # venusian accepted the callback, and did not keep it
+
+    def __call__(self, scanner: object, name: str, found: object) -> None:
+        if deliver := getattr(scanner, "rakuda_deliver", None):  # not another library's scanner
+            deliver(self, name)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # or copying a decorated object would copy its module
 
 
 class Ledger:
@@ -40,15 +67,20 @@ class Ledger:
 
 def decorating_line(target: object, caller: FrameType) -> Location:
     """Where a decorator stands, also if it is the user's own and calls ours."""
-    frame = outer = caller
-    if frame.f_code.co_flags & inspect.CO_OPTIMIZED:  # a function, not a module or class body
-        while outer.f_back is not None and outer.f_code.co_flags & inspect.CO_OPTIMIZED:
-            outer = outer.f_back
+    frame, body = caller, _body_around(caller)
+    if body is not caller:
         function = target if isinstance(target, type) else innermost(target)
         is_global = "<locals>" not in getattr(function, "__qualname__", "<locals>")
-        if is_global and outer.f_globals.get("__name__") == getattr(function, "__module__", None):
-            frame = outer
+        if is_global and body.f_globals.get("__name__") == getattr(function, "__module__", None):
+            frame = body
     return Location.of_frame(frame)
+
+
+def _body_around(frame: FrameType) -> FrameType:
+    """The innermost frame that runs the body of a module or class, and not of a function."""
+    while frame.f_code.co_flags & inspect.CO_OPTIMIZED and frame.f_back is not None:
+        frame = frame.f_back
+    return frame
 
 
 def record(action: FunctionAction, caller: FrameType) -> None:
@@ -64,6 +96,42 @@ def record(action: FunctionAction, caller: FrameType) -> None:
     decoration = Decoration(action, tuple(homes))
     for namespace in homes:
         _ledger_of(namespace).decorations.append(decoration)
+    _attach(decoration, _body_around(caller))
+
+
+# venusian.attach walks the line table of the code that calls it, which would make importing a
+# large module quadratic. So this one line calls it, dressed as the module or the class.
+_ATTACH = compile("attach(target, callback, category=category, depth=0)", __file__, "exec")
+
+
+def _attach(decoration: Decoration, body: FrameType) -> None:
+    """Leaves alone what venusian cannot mark, which the ledger then delivers."""
+    target, namespace, code = decoration.action.function, body.f_globals, _ATTACH
+    module = namespace.get("__name__", "")
+    if getattr(sys.modules.get(module), "__dict__", None) is not namespace:
+        return
+    names = {
+        "attach": venusian.attach,
+        "target": target,
+        "callback": decoration,
+        "category": CATEGORY,
+    }
+    is_class = not (is_module_frame(body) or body.f_code.co_flags & inspect.CO_OPTIMIZED)
+    if is_class:
+        code = code.replace(co_name=body.f_code.co_name)
+        names |= {"__module__": module, CALLBACKS: body.f_locals.get(CALLBACKS)}
+    elif isinstance(target, type):
+        present = vars(target).get(CALLBACKS)
+        if present and not present.attached_to(module, target.__name__, target):
+            return  # attaching would throw away those of the class's methods
+    try:
+        exec(code, namespace, names)
+    except Exception:  # it takes no attributes, as a bound method does not
+        return
+    kept = names[CALLBACKS] if is_class else getattr(target, CALLBACKS, None)
+    decoration.is_dropped = kept is None and (is_class or isinstance(target, FunctionType | type))
+    if is_class and kept is not None:
+        body.f_locals[CALLBACKS] = kept
 
 
 def expect_use(token: object, caller: FrameType) -> dict[object, Location]:
@@ -79,34 +147,14 @@ def is_module_frame(frame: FrameType) -> bool:
     return frame.f_code.co_name == "<module>"
 
 
+def ledger_in(namespace: Namespace) -> Ledger | None:
+    """What was decorated in this module since it was last loaded."""
+    ledger: Ledger | None = namespace.get(_LEDGER)
+    return ledger if ledger and ledger.spec is namespace.get("__spec__") else None
+
+
 def _ledger_of(namespace: Namespace) -> Ledger:
-    ledger: Ledger | None = namespace.get(_NAME)
-    if ledger is None or ledger.spec is not namespace.get("__spec__"):
-        ledger = namespace[_NAME] = Ledger(namespace)
-        # venusian credits the module whose globals the calling function has.
-        FunctionType(_attach.__code__, namespace)(venusian.attach, ledger, _collect, _CATEGORY)
+    ledger = ledger_in(namespace)
+    if ledger is None:
+        ledger = namespace[_LEDGER] = Ledger(namespace)
     return ledger
-
-
-def _attach(attach: Any, ledger: Ledger, callback: Any, category: str) -> None:
-    attach(ledger, callback, category=category, depth=0)
-
-
-def _collect(scanner: Any, name: str, ledger: Ledger) -> None:
-    # Only collects, as venusian swallows a ValueError from a callback.
-    scanner.ledgers.append(ledger)
-
-
-def ledger_in(module: ModuleType) -> Ledger | None:
-    """What was decorated in this one module."""
-    namespace = vars(module)
-    if _NAME not in namespace:
-        return None
-    # venusian would read every global, waking lazy ones, and walk a package by rules of its own.
-    alone = ModuleType(namespace["__name__"])
-    setattr(alone, _NAME, namespace[_NAME])
-    scanner = venusian.Scanner(ledgers=[])
-    scanner.scan(alone, categories=(_CATEGORY,))
-    # It cannot credit a module that is missing from sys.modules.
-    ledger: Ledger = scanner.ledgers[0] if scanner.ledgers else namespace[_NAME]
-    return ledger if ledger.spec is namespace.get("__spec__") else None

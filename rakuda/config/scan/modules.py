@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from rakuda.config.actions import ScanAction
-from rakuda.config.commit.findings import Findings
+from rakuda.config.commit.problems import Problems
 from rakuda.config.scan.imports import (
     absolute_name,
     failure_problem,
@@ -22,6 +22,7 @@ from rakuda.config.scan.imports import (
     no_such_module,
     package_of,
 )
+from rakuda.config.scan.ledger import CATEGORY
 from rakuda.config.scan.sources import files_outside_packages, read_source
 from rakuda.problems import Location, Mistake, closest, module_name, shown
 
@@ -35,6 +36,11 @@ class CommitInsideScan(BaseException):
         self.location = location
 
 
+def module_being_imported() -> str | None:
+    """By a scan."""
+    return _IMPORTING.get()
+
+
 def refuse_commit_inside_scan() -> None:
     if _IMPORTING.get() is not None:
         raise CommitInsideScan(Location.of_caller())
@@ -43,20 +49,21 @@ def refuse_commit_inside_scan() -> None:
 class Walk:
     """The modules under a scan's target, by dotted name."""
 
-    def __init__(self, action: ScanAction, findings: Findings) -> None:
+    def __init__(self, action: ScanAction, problems: Problems) -> None:
         self.action = action
         self.target = ""
         self.modules: dict[str, ModuleType] = {}
+        self.categories: tuple[str | None, ...] = (CATEGORY,)
         self.is_complete = True
         self.outside: dict[str, str] = {}  # the files in folders that are no packages
-        self._findings = findings
+        self._problems = problems
         self._ignored: list[str] = []
         self._met: set[str] = set()  # what `ignore` was held against
         self._caller = module_name(action.caller) if action.target is None else None
         try:
             self._run()
         except Mistake as mistake:
-            findings.add(mistake, action.location)
+            problems.add(mistake, action.location)
             self._give_up(None)
 
     def covers(self, name: str) -> bool:
@@ -65,6 +72,7 @@ class Walk:
     def _run(self) -> None:
         self.target, module = _target(self.action)
         self._ignored = _ignored_names(self.action.ignore, self.target)
+        self.categories = _categories(self.action.categories)
         _adopt_main(self.target, self.action.caller)
         module = module or self._import(self.target, None)
         if module is not None:
@@ -118,13 +126,13 @@ class Walk:
                 f'move that into a function or under `if __name__ == "__main__":`, or pass '
                 f'ignore=["{name}"] to scan().',
             )
-            self._findings.add(mistake, commit.location, key=("commit", commit.location))
+            self._problems.add(mistake, commit.location, key=("commit", commit.location))
         except (Exception, SystemExit) as error:
             if missing := missing_part(name, error):
                 raise _not_found(missing, self.action) from None
             problem = failure_problem(f"Importing {name} failed.", error, self.action.location)
             # Every module that imports a broken one fails in the same way.
-            self._findings.add_problem(problem, key=("import", problem.locations, repr(error)))
+            self._problems.add_problem(problem, key=("import", problem.locations, repr(error)))
         finally:
             _IMPORTING.reset(token)
         folder = getattr(found and found.module_finder, "path", None)
@@ -134,7 +142,7 @@ class Walk:
 
     def _give_up(self, source: str | None) -> None:
         self.is_complete = False
-        self._findings.add_unread(source)
+        self._problems.add_unread(source)
 
 
 def _target(action: ScanAction) -> tuple[str, ModuleType | None]:
@@ -208,6 +216,16 @@ def _ignored_names(ignore: Any, target: str) -> list[str]:
                 f'write ".{name}" for a name that is relative to it.',
             )
     return full
+
+
+def _categories(given: Any) -> tuple[str | None, ...]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple | set | frozenset) or not all(
+        isinstance(name, str | None) for name in names
+    ):
+        fix = 'list the venusian categories to run besides "rakuda", as in ["tasks"].'
+        raise Mistake(f"categories={shown(given)} is not valid.", fix)
+    return tuple(dict.fromkeys([CATEGORY, *sorted(names, key=repr)]))
 
 
 def _not_found(name: str, action: ScanAction) -> Mistake:

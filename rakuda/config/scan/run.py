@@ -5,16 +5,20 @@ from __future__ import annotations
 import os
 import sys
 from dataclasses import dataclass, field
-from types import FrameType, ModuleType
+from types import FrameType
+from typing import TypeAlias
 
-from rakuda.config.actions import FunctionAction, GroupAction, Placed, ScanAction
-from rakuda.config.commit.findings import Findings
-from rakuda.config.scan.ledger import is_module_frame, ledger_in
+from rakuda.config.actions import GroupAction, Placed, ScanAction
+from rakuda.config.commit.problems import Problems
+from rakuda.config.scan.callbacks import ModuleScan
+from rakuda.config.scan.ledger import is_module_frame
 from rakuda.config.scan.lost import Reach
 from rakuda.config.scan.modules import Walk
 from rakuda.config.scan.sources import decorator_lines_below, line_of_import, read_source
-from rakuda.problems import Location, Mistake, name_of
+from rakuda.problems import Location, Mistake
 from rakuda.tree import Scan
+
+_Walks: TypeAlias = list[tuple[GroupAction, Walk]]
 
 
 @dataclass(slots=True)
@@ -25,70 +29,68 @@ class Scanned:
     incomplete: set[GroupAction] = field(default_factory=set)
 
 
-def run_scans(declared: list[Placed], findings: Findings) -> Scanned:
-    # A scanned module may declare more, even scans, so the list can grow while it is read.
-    walks = [
-        (g, Walk(action, findings)) for g, action in declared if isinstance(action, ScanAction)
-    ]
-    modules = {name: module for _, walk in walks for name, module in walk.modules.items()}
-    scanned, reach, running = Scanned(), Reach(findings), _running_modules()
-    counts, seen = {}, set()
-    for name, module in sorted(modules.items()):
-        owners = [(group, walk) for group, walk in _owners(name, walks) if name in walk.modules]
-        actions, is_whole = _actions(module, reach, findings) if owners else ([], True)
-        counts[name] = len(actions)
-        if owners and (frame := running.get(id(vars(module)))):
-            is_whole = _check_rest_of_module(frame, findings) and is_whole
-        for group, walk in owners:
-            if (group, id(vars(module))) not in seen:
-                seen.add((group, id(vars(module))))
-                scanned.actions.extend([(group, each) for each in _kept(actions, name, walk)])
-            if not is_whole:
-                scanned.incomplete.add(group)
+def run_scans(declared: list[Placed], problems: Problems) -> Scanned:
+    scanned, reach, running = Scanned(), Reach(problems), _running_modules()
+    walks: _Walks = []
+    modules: dict[int, ModuleScan] = {}  # by the id of their globals, as one may have two names
+    served: dict[str, set[GroupAction]] = {}
+    new, seen = _walks(declared, problems), 0
+    while new:  # a venusian callback may declare further scans
+        walks += new
+        found = {name: vars(each) for _, walk in new for name, each in walk.modules.items()}
+        for name, namespace in sorted(found.items()):
+            owners = [(group, walk) for group, walk in _owners(name, walks) if name in walk.modules]
+            if name in served:
+                _refuse_late_scans(name, [o for o in owners if o[0] not in served[name]], problems)
+                continue
+            served[name] = {group for group, _ in owners}
+            if not owners:
+                continue
+            if id(namespace) not in modules:
+                modules[id(namespace)] = ModuleScan(namespace, reach, problems)
+            module, frame = modules[id(namespace)], running.get(id(namespace))
+            for group, walk in owners:
+                scanned.actions += module.run(name, group, walk)
+            if (frame and not _check_rest_of_module(frame, problems)) or not module.is_whole:
+                scanned.incomplete |= served[name]
+        new, seen = _walks(scanned.actions[seen:], problems), len(scanned.actions)
     for name, file in {n: f for _, walk in walks for n, f in walk.outside.items()}.items():
         losers = [group for group, walk in _owners(name, walks) if name in walk.outside]
-        if losers and not _check_file_outside(name, file, findings):
+        if losers and not _check_file_outside(name, file, problems):
             scanned.incomplete.update(losers)
     for group, walk in sorted(walks, key=lambda pair: pair[1].action.location.sort_key()):
-        found = sum(counts[name] for name in walk.modules)
-        unused = tuple(walk.unused_ignores())
-        scanned.scans.append(Scan(walk.target, walk.action.location, found, unused))
+        own = [modules.get(id(vars(each))) for each in walk.modules.values()]
+        count, unused = sum(each.count for each in own if each), tuple(walk.unused_ignores())
+        scanned.scans.append(Scan(walk.target, walk.action.location, count, unused))
         if not walk.is_complete:
             scanned.incomplete.add(group)
     return scanned
 
 
-def _owners(name: str, walks: list[tuple[GroupAction, Walk]]) -> list[tuple[GroupAction, Walk]]:
+def _walks(declared: list[Placed], problems: Problems) -> _Walks:
+    # A scanned module may declare more, even scans, so the list can grow while it is read.
+    return [(g, Walk(action, problems)) for g, action in declared if isinstance(action, ScanAction)]
+
+
+def _owners(name: str, walks: _Walks) -> _Walks:
     # What the most specific scan ignores, a wider one must not serve outside that group's guards.
     covering = [(group, walk) for group, walk in walks if walk.covers(name)]
     depth = max(len(walk.target) for _, walk in covering)
     return [(group, walk) for group, walk in covering if len(walk.target) == depth]
 
 
-def _actions(
-    module: ModuleType, reach: Reach, findings: Findings
-) -> tuple[list[FunctionAction], bool]:
-    """The module's actions, and whether they are all that it decorates."""
-    ledger = ledger_in(module)
-    if ledger is None:
-        return [], True
-    for location in ledger.unapplied.values():
-        mistake = Mistake("This makes a decorator, and never applies it.", 'put an "@" before it.')
-        findings.add(mistake, location)
-        findings.add_unread(read_source(location.file))
-    found = [reach.action(each, vars(module)) for each in list(ledger.decorations)]
-    actions = [action for action in found if action is not None]
-    return actions, len(actions) == len(found) and not ledger.unapplied
+def _refuse_late_scans(name: str, late: _Walks, problems: Problems) -> None:
+    """The module's routes are given out already, and would miss the guards of the late group."""
+    for _, walk in late:
+        mistake = Mistake(
+            f"A venusian callback scans {name}, which another scan has given to another group.",
+            "declare this scan on the Configurator, and not in a callback.",
+        )
+        problems.add(mistake, walk.action.location, key=("late", walk.action.location))
+        walk.is_complete = False
 
 
-def _kept(actions: list[FunctionAction], module: str, walk: Walk) -> list[FunctionAction]:
-    """Without the functions and classes that `ignore` names."""
-    if not walk.action.ignore:
-        return actions
-    return [each for each in actions if not walk.ignores(f"{module}.{name_of(each.function)}")]
-
-
-def _check_file_outside(name: str, file: str, findings: Findings) -> bool:
+def _check_file_outside(name: str, file: str, problems: Problems) -> bool:
     line = line_of_import(file, name.rpartition(".")[0])
     if line is None:
         return True
@@ -104,8 +106,8 @@ def _check_file_outside(name: str, file: str, findings: Findings) -> bool:
             f"add an empty {' and '.join(sorted(missing))}, or pass the folder to scan()'s ignore=."
         )
     mistake = Mistake(f"{name} uses rakuda's decorators, but a scan misses it, as {reason}.", fix)
-    findings.add(mistake, Location(file, line), key=("outside", missing[-1] if missing else file))
-    findings.add_unread(read_source(file))
+    problems.add(mistake, Location(file, line), key=("outside", missing[-1] if missing else file))
+    problems.add_unread(read_source(file))
     return False
 
 
@@ -120,7 +122,7 @@ def _running_modules() -> dict[int, FrameType]:
     return frames
 
 
-def _check_rest_of_module(frame: FrameType, findings: Findings) -> bool:
+def _check_rest_of_module(frame: FrameType, problems: Problems) -> bool:
     here = Location.of_frame(frame)
     lines = decorator_lines_below(here.file, here.line, frame.f_globals)
     if lines:
@@ -129,6 +131,6 @@ def _check_rest_of_module(frame: FrameType, findings: Findings) -> bool:
             "what is decorated further down.",
             "move the line that leads to the commit below the last decorator.",
         )
-        findings.add(mistake, here, Location(here.file, lines[0]))
-        findings.add_unread(read_source(here.file))
+        problems.add(mistake, here, Location(here.file, lines[0]))
+        problems.add_unread(read_source(here.file))
     return not lines

@@ -36,6 +36,16 @@ def _parse(text: str) -> ast.Module | None:
         return None
 
 
+def class_lines(file: str) -> dict[str, int]:
+    """The first line of each class, by its name. One of the top level goes before any other."""
+    tree = _parse(read_source(file) or "")
+    return {
+        node.name: (node.decorator_list[0] if node.decorator_list else node).lineno
+        for node in ((*ast.walk(tree), *tree.body) if tree else ())
+        if isinstance(node, ast.ClassDef)
+    }
+
+
 def _our_names(tree: ast.Module) -> tuple[dict[str, int], set[str]]:
     """The file's names for our decorators, each with its import's line; and those for rakuda."""
     decorators: dict[str, int] = {}
