@@ -7,7 +7,7 @@ from typing import Generic
 from urllib.parse import quote, urlencode
 
 from rakuda.problems import Mistake
-from rakuda.routing.names import R, RouteNames
+from rakuda.routing.names import Group, R, RouteNames
 from rakuda.routing.paths import is_clean, join_path
 from rakuda.routing.patterns import Path
 from rakuda.routing.segments import REST
@@ -33,9 +33,12 @@ class Urls(Generic[R]):
         self._names = names
         self._trie = trie
 
-    def build(self, name: str, values: Mapping[str, object]) -> str:
+    def build(
+        self, name: str, values: Mapping[str, object], place: R | Group[R] | None = None
+    ) -> str:
+        """`place` is where the request has arrived, if there is one."""
         try:
-            routes = self._names.find(name)
+            routes = self._names.find(name, place)
         except Mistake as mistake:
             raise LookupError(f"{mistake.message} Fix: {mistake.fix}") from None
         path = routes[0].full_path

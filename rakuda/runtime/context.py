@@ -52,6 +52,7 @@ class Context:
 
     __slots__ = (
         "_path",
+        "_place",
         "failures",
         "identify",
         "logger",
@@ -68,13 +69,14 @@ class Context:
         self.logger = shared.tree.logger
         self.streams = shared.lifecycle
         self.identify, self.failures = shared.for_place(place)
+        self._place = place
         self._path = place.full_path if isinstance(place, Route) else place.prefix
 
     def matchdict(self, segments: Sequence[str]) -> dict[str, str]:
         return self._path.values(segments)
 
     def url_for(self, name: str, values: Mapping[str, object]) -> str:
-        return self.shared.urls.build(name, values)
+        return self.shared.urls.build(name, values, self._place)
 
     def service(self, request: Request, key: object) -> Any:
         return self.shared.services.for_request(request, key)
