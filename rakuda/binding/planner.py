@@ -20,13 +20,13 @@ from rakuda.errors import Source
 from rakuda.introspect.annotations import (
     Marker,
     Parts,
-    is_model,
     is_subclass,
     refuse_foreign_constraint,
     take_apart,
     union_members,
 )
-from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature
+from rakuda.introspect.models import is_model
+from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature, signature_of
 from rakuda.problems import Mistake, MistakeKind, did_you_mean, name_of
 from rakuda.responses.headers import TOKEN
 from rakuda.routing.patterns import Path
@@ -173,7 +173,7 @@ class Planner:
         try:
             kind = self._once(text_type, parts.annotation)
         except Mistake as mistake:
-            if get_args(parts.annotation) and "is not supported" in mistake.message:
+            if get_args(parts.annotation) and mistake.kind is MistakeKind.UNSUPPORTED_TYPE:
                 raise
             kind = None
         if kind is None and (get_origin(core) or core) in _NEVER_SERVICES:
@@ -235,7 +235,7 @@ def _is_among(family: tuple[type, ...], one: TextType, other: TextType) -> bool:
 
 
 def _lacks_self(method: Callable[..., Any], path: Path) -> bool:
-    first = next(iter(inspect.signature(method).parameters.values()), None)
+    first = next(iter(signature_of(method).parameters.values()), None)
     if first is None or first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
         return True
     is_annotated = first.annotation is not EMPTY and first.name != "self"

@@ -13,7 +13,7 @@ from rakuda.binding.input.fields import ABSENT, Field
 from rakuda.binding.input.json_body import JSONBody, RawBody
 from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import Plan
-from rakuda.introspect.annotations import MODELS, bare, is_pydantic_model
+from rakuda.introspect.models import MODELS, bare, is_pydantic_model
 from rakuda.introspect.signatures import EMPTY
 from rakuda.openapi.components import Schema, any_of
 from rakuda.openapi.schemas import Schemas, default_of, field_default, object_schema

@@ -36,12 +36,15 @@ def _precedence(route: Route) -> tuple[object, ...]:
 
 def template(path: Path) -> str:
     return "".join(
-        f"/{{{text}}}" if kind else f"/{join_path([text])}" for kind, text in path.segments
+        f"/{join_path([kind.prefix])}{{{text}}}{join_path([kind.suffix])}"
+        if kind
+        else f"/{join_path([text])}"
+        for kind, text in path.segments
     )
 
 
 def slots(routes: list[Route]) -> list[Slot]:
-    by_form: dict[tuple[str | None, ...], list[Route]] = {}
+    by_form: dict[object, list[Route]] = {}
     for route in routes:
         by_form.setdefault(route.full_path.outline, []).append(route)
     found = [slot for same in by_form.values() for slot in _slots_of_path(same)]

@@ -127,5 +127,5 @@ class OpenAPI:
     def _url(self, request: Request, view: str) -> str:
         # Not url_for, as the names repeat where an app has several documents.
         segments = self._routes[view].full_path.segments
-        texts = [request.matchdict[text] if kind else text for kind, text in segments]
+        texts = [kind.around(request.matchdict[text]) if kind else text for kind, text in segments]
         return script_prefix(request.environ) + join_path(["", *texts])

@@ -43,7 +43,12 @@ def is_clean(segments: Sequence[str]) -> bool:
     if len(segments) < 2 or segments[0] or "" in segments[1:-1]:
         return False
     path = "/".join(segments)  # a decoded segment may hold slashes of its own
-    return "/." not in path or _DOTS.isdisjoint(path.split("/"))
+    return "/." not in path or not has_dots(path)
+
+
+def has_dots(text: str) -> bool:
+    """Whether it has a "." or ".." component."""
+    return "." in text and not _DOTS.isdisjoint(text.split("/"))
 
 
 def corrections(segments: Sequence[str]) -> Iterator[list[str]]:

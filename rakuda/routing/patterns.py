@@ -17,7 +17,7 @@ COMMON_METHODS = ("DELETE", "GET", "HEAD", "OPTIONS", "PATCH", "POST", "PUT")
 MAX_SEGMENTS = 100
 
 _METHOD = re.compile(r"[A-Z][A-Z_-]*|\*")
-_PARAMETER = re.compile(r"\{([^{}:.]*)(?::([^{}]*)|(\.\.\.))?\}")
+_PARAMETER = re.compile(r"([^{}?#]*)\{([^{}:.]*)(:[^{}]*|\.\.\.|)\}([^{}?#]*)")
 # As Flask writes a parameter, and as Express and Pyramid do.
 _ANGLED = re.compile(r"<(?:(\w+)(?:\(.*\))?:)?(\w+)>")
 _SIGILED = re.compile(r"([:*])([A-Za-z_]\w*)")
@@ -51,9 +51,13 @@ class Path:
         return tuple([kind or text for kind, text in self.segments])
 
     @property
-    def outline(self) -> tuple[str | None, ...]:
-        """As `shape`, but with None for a parameter of any type."""
-        return tuple([None if kind else text for kind, text in self.segments])
+    def outline(self) -> tuple[str, ...]:
+        """As `shape`, but with "{}" for a parameter of any type."""
+        return tuple([kind.around("{}") if kind else text for kind, text in self.segments])
+
+    @property
+    def has_affixes(self) -> bool:
+        return any(kind.has_affixes for _, kind in self.parameters.values())
 
     @property
     def rank(self) -> list[tuple[object, ...]]:
@@ -66,10 +70,14 @@ class Path:
 
     def values(self, segments: Sequence[str]) -> dict[str, str]:
         """The parameters in the segments of a path that matches."""
-        return {
-            name: "/".join(segments[at:]) if kind is REST else segments[at]
-            for name, (at, kind) in self.parameters.items()
-        }
+        values = {}
+        for name, (at, kind) in self.parameters.items():
+            if kind is REST:
+                values[name] = "/".join(segments[at:])
+            else:
+                text = segments[at]
+                values[name] = kind.value_in(text) if kind.prefix or kind.suffix else text
+        return values
 
     def join(self, tail: Path) -> Path:
         joined = Path(self.segments + tail.segments) if self.segments else tail
@@ -166,13 +174,26 @@ def _segment(part: str) -> Segment:
         return Segment(None, part)
     match = _PARAMETER.fullmatch(part)
     if match is None:
-        raise Mistake(f'"{part}" is neither a literal nor a parameter.', _WHOLE_SEGMENT)
-    name, type_name, dots = match.groups()
+        if len(_PARAMETER.findall(part)) > 1 and "?" not in part:
+            fix = "give each a segment of its own, or take one parameter and split its value."
+            raise Mistake(f'"{part}" has more than one parameter.', fix)
+        raise Mistake(f'"{part}" is neither a literal nor a parameter.', _PARAMETERS)
+    prefix, name, spelling, suffix = match.groups()
     if not name.isidentifier() or keyword.iskeyword(name):
         fix = f"write {{{name[1:]}...}}." if _SIGILED.fullmatch(name) else "use a Python name."
         raise Mistake(f'"{name}" cannot name a parameter.', fix)
-    if kind := KINDS.get(dots or "" if type_name is None else f":{type_name}"):
-        return Segment(kind, name)
+    kind = KINDS.get(spelling)
+    if kind is None:
+        raise _unknown_type(name, spelling[1:])
+    for affix in filter(None, (prefix, suffix)):
+        _check_text(affix)
+        if kind is REST:
+            fix = f"write {{{name}...}} alone, and look at its value in the view."
+            raise Mistake(f'"{part}" has text beside the rest of the path.', fix)
+    return Segment(kind.between(prefix, suffix), name)
+
+
+def _unknown_type(name: str, type_name: str) -> Mistake:
     types = [each.spelling[1:] for each in KINDS.values() if each.is_typed]
     fix = f"use {' or '.join(types)}, or write {{{name}}} and annotate the view's parameter."
     if type_name in ("path", ".*", ".+"):
@@ -181,15 +202,26 @@ def _segment(part: str) -> Segment:
         fix = f"write {{{type_name}:{name}}}."
     else:
         fix = did_you_mean(type_name.lower(), types, fix)
-    raise Mistake(f'"{type_name}" is no segment type.', fix)
+    return Mistake(f'"{type_name}" is no segment type.', fix)
 
 
-_WHOLE_SEGMENT = "make a parameter a whole segment: {name}, {id:int}, {id:uuid} or {rest...}."
+_PARAMETERS = (
+    "make a parameter a whole segment ({name}, {id:int}, {id:uuid} or {rest...}), or put text "
+    "around it, as in {id}.csv."
+)
 
 
 def _check_literal(part: str) -> None:
     if part in (".", ".."):
         raise Mistake(f'no request can match "{part}".', "remove it.")
+    _check_text(part)
+    if match := _SIGILED.fullmatch(part):
+        segment = Segment(REST if match[1] == "*" else ANY, match[2])
+        raise Mistake(f'"{part}" is no parameter.', f"write {segment}.")
+
+
+def _check_text(part: str) -> None:
+    """Of a literal segment, or of an affix."""
     if not part.isprintable():
         raise Mistake(f"{part!r} holds a character that is not printable.", "remove it.")
     if "?" in part or "#" in part:
@@ -203,8 +235,5 @@ def _check_literal(part: str) -> None:
         raise Mistake(f'"{part}" is no wildcard.', "write {name} or {rest...}.")
     if match := _ANGLED.search(part):
         kind = REST if match[1] == "path" else KINDS.get(f":{match[1]}", ANY)
-        fix = f"write {Segment(kind, match[2])}." if match[0] == part else _WHOLE_SEGMENT
+        fix = f"write {Segment(kind, match[2])}." if match[0] == part else _PARAMETERS
         raise Mistake(f'"{match[0]}" is no parameter.', fix)
-    if match := _SIGILED.fullmatch(part):
-        segment = Segment(REST if match[1] == "*" else ANY, match[2])
-        raise Mistake(f'"{part}" is no parameter.', f"write {segment}.")

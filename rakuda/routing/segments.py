@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
+
+from rakuda.routing.paths import has_dots
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,9 @@ class Kind:
     type: type  # of a view's parameter that has no annotation
     schema: Mapping[str, Any]
     text_schema: Mapping[str, Any] | None = None  # for a view that takes text, if `schema` is not
+    # The affixes: literal text around the braces. A row has none; see `between`.
+    prefix: str = ""
+    suffix: str = ""
 
     INT: ClassVar[Kind]
     UUID: ClassVar[Kind]
@@ -30,10 +35,47 @@ class Kind:
     def is_typed(self) -> bool:
         return self.spelling.startswith(":")
 
+    @property
+    def has_affixes(self) -> bool:
+        return bool(self.prefix or self.suffix)
+
     @cached_property
     def rank(self) -> tuple[object, ...]:
-        """Sorts the most specific first."""
-        return self is REST, not self.is_typed, self.spelling
+        """Sorts the winner first: more literal text, then a longer prefix, then a narrower type."""
+        lengths = -len(self.prefix + self.suffix), -len(self.prefix)
+        return *lengths, self is REST, not self.is_typed, self.spelling, self.prefix, self.suffix
+
+    @property
+    def example(self) -> str:
+        """A segment that it matches."""
+        return self.around(self.sample)
+
+    def between(self, prefix: str, suffix: str) -> Kind:
+        """This row with affixes. Kinds compare by identity, so each is made once."""
+        if not (prefix or suffix):
+            return self
+        made = replace(self, prefix=prefix, suffix=suffix)
+        return _WITH_AFFIXES.setdefault((self, prefix, suffix), made)
+
+    def around(self, value: str) -> str:
+        return self.prefix + value + self.suffix
+
+    def value_in(self, segment: str) -> str:
+        return segment[len(self.prefix) : len(segment) - len(self.suffix)]
+
+    def accepts(self, segment: str) -> bool:
+        """Whether it matches one decoded segment."""
+        prefix, suffix = self.prefix, self.suffix
+        if not (prefix or suffix):
+            return bool(self.test(segment))
+        if not (segment.startswith(prefix) and segment.endswith(suffix)):
+            return False
+        # The check for a clean path sees "@..", and not the value "..".
+        value = self.value_in(segment)
+        return bool(value and self.test(value)) and not has_dots(value)
+
+
+_WITH_AFFIXES: dict[tuple[Kind, str, str], Kind] = {}
 
 
 def is_digits(text: str) -> bool:
@@ -70,7 +112,7 @@ class Segment(NamedTuple):
 
     def __str__(self) -> str:
         kind, text = self
-        return f"{{{text}{kind.spelling}}}" if kind else text
+        return kind.around(f"{{{text}{kind.spelling}}}") if kind else text
 
     @property
     def rank(self) -> tuple[object, ...]:
@@ -79,4 +121,4 @@ class Segment(NamedTuple):
     @property
     def sample(self) -> str:
         """A segment of a request that it matches."""
-        return self.kind.sample if self.kind else self.text
+        return self.kind.example if self.kind else self.text

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Generic, TypeVar
 
+from rakuda.routing.affixes import Affixes
 from rakuda.routing.patterns import ANY_METHOD, Path
 from rakuda.routing.segments import ANY, REST, Kind
 
@@ -14,11 +15,14 @@ T = TypeVar("T")
 class Trie(Generic[T]):
     """One position in a path. `methods` holds the values of the patterns that end here."""
 
-    __slots__ = ("literals", "methods", "parameters")
+    __slots__ = ("affixes", "literals", "methods", "parameters", "whole")
 
     def __init__(self) -> None:
         self.literals: dict[str, Trie[T]] = {}
-        self.parameters: dict[Kind, Trie[T]] = {}  # the most specific first
+        self.parameters: dict[Kind, Trie[T]] = {}
+        # The parameters again: those that are a whole segment, the widest first, and the others.
+        self.whole: Sequence[tuple[Kind, Trie[T]]] = ()
+        self.affixes: Affixes | None = None
         self.methods: dict[str, T] = {}
 
     def at(self, path: Path) -> Trie[T]:
@@ -28,18 +32,25 @@ class Trie(Generic[T]):
             if not kind:
                 node = node.literals.get(text) or node.literals.setdefault(text, Trie())
                 continue
-            if kind not in node.parameters:
-                node.parameters[kind] = Trie()
-                if len(node.parameters) > 1:
-                    node.parameters = dict(sorted(node.parameters.items(), key=lambda x: x[0].rank))
-            node = node.parameters[kind]
+            node = node.parameters.get(kind) or node._add(kind)
         return node
 
+    def _add(self, kind: Kind) -> Trie[T]:
+        child = self.parameters[kind] = Trie()
+        if kind.has_affixes:
+            self.affixes = self.affixes or Affixes()
+            self.affixes.add(kind)
+        else:
+            self.whole = sorted([*self.whole, (kind, child)], key=lambda x: x[0].rank, reverse=True)
+        return child
+
     def children_for(self, segment: str) -> list[Trie[T]]:
-        """The positions that one segment leads to, the most specific first."""
+        """The positions that one segment leads to."""
         literal = self.literals.get(segment)
         children = [literal] if literal else []
-        for kind, child in self.parameters.items():
+        if self.affixes:
+            children += [self.parameters[kind] for kind in self.affixes.matching(segment)]
+        for kind, child in self.whole:
             if kind is not REST and kind.test(segment):
                 children.append(child)
         return children
@@ -58,11 +69,14 @@ class Trie(Generic[T]):
             for at in range(start, size):
                 segment = segments[at]
                 if node.parameters:
-                    for kind, child in reversed(node.parameters.items()):
+                    for kind, child in node.whole:
                         if kind is REST:
                             pending.append((child, size))
                         elif segment if kind is ANY else kind.test(segment):
                             pending.append((child, at + 1))
+                    if node.affixes:
+                        for kind in reversed(node.affixes.matching(segment)):
+                            pending.append((node.parameters[kind], at + 1))
                 if segment not in node.literals:
                     break
                 node = node.literals[segment]

@@ -14,18 +14,6 @@ from rakuda.routing.segments import REST
 from rakuda.routing.trie import Trie, for_method
 
 
-class UrlBuilder(Generic[R]):
-    children = ()
-
-    def __init__(self, routes: tuple[R, ...], trie: Trie[R]) -> None:
-        self.routes = routes
-        self._names = RouteNames(self)
-
-    def find(self, name: str) -> None:
-        if mistake := self._names.check(name):
-            raise LookupError(f"{mistake.message} Fix: {mistake.fix}")
-
-
 class Urls(Generic[R]):
     def __init__(self, names: RouteNames[R], trie: Trie[R], write: Callable[[object], str]) -> None:
         """`write` gives a value as binding reads it back."""
@@ -70,8 +58,9 @@ class Urls(Generic[R]):
             if values.get(text) is None:
                 raise ValueError(f'The route "{name}" ({path}) needs a value for "{text}".')
             value = self._text(text, values[text])
-            segments.extend(value.split("/") if kind is REST else [value])
-            if not kind.test(value) or not is_clean(segments):
+            segment = kind.around(value)
+            segments.extend(value.split("/") if kind is REST else [segment])
+            if not kind.accepts(segment) or not is_clean(segments):
                 raise ValueError(f'{value!r} cannot be "{text}" in the route "{name}" ({path}).')
         return segments
 

@@ -19,8 +19,6 @@ from rakuda.runtime.context import Context, Shared
 from rakuda.runtime.errors import Failures, problem_response
 from rakuda.runtime.pipeline import REQUEST_EVENTS, Endpoint, make_endpoint
 from rakuda.runtime.resolve import Coverage, Moved, OtherMethods, Preflight, Resolver
-from rakuda.runtime.resolve import Line as Line
-from rakuda.runtime.resolve import common_line as common_line
 from rakuda.runtime.views import RouteRunner
 from rakuda.tree import Node, Route
 

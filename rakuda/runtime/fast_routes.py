@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 
+from rakuda.routing.affixes import Affixes
 from rakuda.routing.patterns import ANY_METHOD, COMMON_METHODS
 from rakuda.routing.segments import ANY, Kind, is_digits
 from rakuda.routing.trie import Trie
@@ -35,6 +36,23 @@ class Step:
             if test(segment):
                 return step
         return self.untyped
+
+
+class _AffixStep(Step):
+    """A position where a parameter has text around it. Other positions pay nothing for that."""
+
+    __slots__ = ("affixes", "below")
+
+    def __init__(self, affixes: Affixes) -> None:
+        super().__init__()
+        self.affixes = affixes  # of all methods
+        self.below: dict[Kind, Step] = {}
+
+    def by_type(self, segment: str) -> Step:
+        for kind in self.affixes.matching(segment):
+            if kind in self.below:
+                return self.below[kind]
+        return super().by_type(segment)
 
 
 _NO_LITERALS: dict[str, Step] = {}
@@ -71,7 +89,7 @@ def _steps(position: Trie[Route], endpoints: Mapping[Route, Endpoint]) -> dict[s
 
     def step_for(method: str) -> Step:
         if method not in steps:
-            steps[method] = Step()
+            steps[method] = _AffixStep(position.affixes) if position.affixes else Step()
         return steps[method]
 
     for method in _METHODS if ANY_METHOD in position.methods else _METHODS & set(position.methods):
@@ -97,8 +115,11 @@ def _add_parameters(step: Step, below: dict[Kind, Step]) -> None:
     # specific branch beside it is not taken in its place.
     step.untyped = below.get(ANY, NOWHERE)
     step.literals = _UNCLEAN if step.literals is _NO_LITERALS else _UNCLEAN | step.literals
-    step.typed = tuple((_test(kind), each) for kind, each in below.items() if kind.is_typed)
-    step.other = None if step.typed else step.untyped
+    typed = [kind for kind in below if kind.is_typed and not kind.has_affixes]
+    step.typed = tuple((_test(kind), below[kind]) for kind in sorted(typed, key=lambda k: k.rank))
+    step.other = None if typed else step.untyped
+    if isinstance(step, _AffixStep) and any(kind.has_affixes for kind in below):
+        step.other, step.below = None, below
 
 
 def _test(kind: Kind) -> Callable[[str], object]:

@@ -134,7 +134,7 @@ class Coverage:
         self._prefixes: Trie[Line] = Trie()
         for line in root.walk():
             here = self._prefixes.at(line[-1].prefix).methods
-            here[""] = common_line([here.get("", line), line])
+            here[""] = _common_line([here.get("", line), line])
 
     def group_for(self, segments: Sequence[str]) -> Node:
         positions, lines = [self._prefixes], [self._prefixes.methods[""]]
@@ -143,16 +143,16 @@ class Coverage:
             if not positions:
                 break
             lines = [each.methods[""] for each in positions if each.methods] or lines
-        return common_line(lines)[-1]
+        return _common_line(lines)[-1]
 
     def groups_near(self, path: Path) -> Iterator[Node]:
         """For each parameter, the group that answers when a wrong value makes the path miss."""
         samples = ["", *[segment.sample for segment in path.segments]]
-        for at, _ in sorted(path.parameters.values(), key=lambda each: not each[1].is_typed):
-            yield self.group_for([*samples[:at], "a/../b", *samples[at + 1 :]])
+        for at, kind in sorted(path.parameters.values(), key=lambda each: not each[1].is_typed):
+            yield self.group_for([*samples[:at], kind.around("a/../b"), *samples[at + 1 :]])
 
 
-def common_line(lines: list[Line]) -> Line:
+def _common_line(lines: list[Line]) -> Line:
     """The line to the lowest node that is at or above each of them."""
     if len(lines) == 1:
         return lines[0]

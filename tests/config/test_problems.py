@@ -127,7 +127,7 @@ def test_error_is_no_value_error_which_venusian_would_swallow():
         ("/users/{id:UUID}", "no segment type", 'did you mean "uuid"'),
         ("/users/{id:integer}", "no segment type", 'did you mean "int"'),
         (r"/users/{id:\d+}", "no segment type", "annotate"),
-        ("/files/{name}.txt", "neither a literal nor a parameter", "whole segment"),
+        ("/files/{name}.{kind}", "more than one parameter", "segment of its own"),
         ("/users/{id", "neither a literal nor a parameter", "whole segment"),
         ("/users/{user-id}", "cannot name", "Python name"),
         ("/users/{}", "cannot name", "Python name"),

@@ -20,8 +20,9 @@ from rakuda.runtime.resolve import Resolver
 UUID = "123e4567-e89b-12d3-a456-426614174000"
 # Each segment of a pattern, with a segment of a request that it matches.
 INNER = {"a": "a", "7": "7", "{%s:int}": "8", "{%s:uuid}": UUID, "{%s}": "z"}
+INNER |= {"{%s}.c": "z.c", "{%s:int}.c": "8.c", "v{%s}": "vz.c", "7{%s:int}": "78"}
 FILLED = INNER | {"": "", "{%s...}": "z/a"}
-ODD = ["", ".", "..", "a%2Fz", "a%2F7", "a%2F..", "%C3%A9", "%D9%A1", "%37"]
+ODD = ["", ".", "..", "a%2Fz", "a%2F7", "a%2F..", "%C3%A9", "%D9%A1", "%37", ".c", "v..", "v%2F.."]
 
 shapes = st.tuples(st.lists(st.sampled_from([*INNER]), max_size=2), st.sampled_from([*FILLED])).map(
     lambda pair: (*pair[0], pair[1])

@@ -19,20 +19,24 @@ seeded = settings(max_examples=120)
 UUID = "123e4567-e89b-12d3-a456-426614174000"
 # Each kind of segment: its rank, and a regular expression for it.
 KINDS = {
-    "{%s:int}": (1, r"\d+"),
-    "{%s:uuid}": (2, UUID + "|0{8}(?:-0{4}){3}-0{12}"),
-    "{%s}": (3, "[^/]+"),
-    "{%s...}": (4, ".*"),
+    "{%s:int}.c": (1, r"(\d+)\.c"),
+    "{%s}.c": (2, r"([^/]+)\.c"),
+    "7{%s:int}": (3, r"7(\d+)"),
+    "v{%s}": (4, "v([^/]+)"),
+    "{%s:int}": (5, r"(\d+)"),
+    "{%s:uuid}": (6, f"({UUID}|00000000-0000-0000-0000-000000000000)"),
+    "{%s}": (7, "([^/]+)"),
+    "{%s...}": (8, "(.*)"),
 }
-INNER = ["a", "7", "{%s:int}", "{%s:uuid}", "{%s}", "{%s}"]
+INNER = ["a", "7", "{%s}", "{%s}", *list(KINDS)[:-1]]
 METHODS = ["GET", "HEAD", "POST", "PURGE"]
-# One value for each class of segment that the patterns can tell apart, one level deeper than they.
-VALUES = ["a", "7", "8", UUID, "z"]
+# One value for each class of segment that the patterns can tell apart.
+VALUES = ["a", "7", "8", "78", UUID, "z", "8.c", "z.c", "vz", "vz.c"]
 PATHS = [
     "/" + "/".join((*start, last))
     for size in range(4)
     for start in itertools.product(VALUES, repeat=size)
-    for last in (*VALUES, "")
+    for last in ((*VALUES, "") if size < 3 else "z")  # that deep, only {rest...} matches
 ]
 
 shapes = st.tuples(
@@ -49,7 +53,7 @@ class Naive:
         self.pattern = f"{method} /{'/'.join(spelt)}"
         self.method = method
         self.methods = {"*": METHODS, "GET": ["GET", "HEAD"]}.get(method, [method])
-        parts = [f"({KINDS[part][1]})" if part in KINDS else part for part in shape]
+        parts = [KINDS[part][1] if part in KINDS else part for part in shape]
         self.regex = re.compile("/" + "/".join(parts))
         self.paths = set(filter(self.regex.fullmatch, PATHS))
         self.requests = set(itertools.product(self.methods, self.paths))
@@ -92,7 +96,7 @@ def test_app_answers_as_the_oracle_does(declared, seed):
     app = configure(routes, allow_overlap=True).make_wsgi_app()
     hits = [chance.choice(sorted(each.paths)) for each in routes for _ in range(3)]
 
-    for method, path in itertools.product(METHODS, [*hits, *chance.sample(PATHS[:186], 12)]):
+    for method, path in itertools.product(METHODS, [*hits, *chance.sample(PATHS[:1221], 12)]):
         status, header, values = naive_answer(routes, method, path)
         # The second target makes the app skip its quick tables.
         for target in (path, path + "?x=%2F"):
@@ -129,7 +133,7 @@ def test_commit_reports_just_the_overlaps_that_the_oracle_finds(declared):
     assert got == want
 
 
-PREFIXES = ["", "", "/a", "/7", "/{t%d}"]
+PREFIXES = ["", "", "/a", "/7", "/{t%d}", "/v{t%d}", "/{t%d:int}.c"]
 members = st.tuples(
     st.sampled_from(["call", "named", "include", "scan"]),
     st.integers(0, 4),  # the group
@@ -180,7 +184,7 @@ def shuffled_outcome(plan, allow_overlap, seed):
         return str(error)
     listing = io.StringIO()
     configs[0].print_routes(listing)
-    requests = itertools.product(["GET", "POST"], PATHS[:186:4])
+    requests = itertools.product(["GET", "POST"], PATHS[:121:5] + PATHS[121:1221:47])
     return listing.getvalue(), [call(app, method, path) for method, path in requests]
 
 

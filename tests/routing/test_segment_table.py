@@ -94,6 +94,14 @@ def test_openapi_gives_its_schema():
     assert got == [{"name": "day", "in": "path", "required": True, "schema": DATE.schema}]
 
 
+def test_it_takes_affixes():
+    config = Configurator()
+    config.get("/log-{day:date}.txt", echo)
+
+    assert call(config, "GET", "/log-2024-02-29.txt").text == "datetime.date(2024, 2, 29)"
+    assert "match GET /1999-01-01," in problem(config_of("/{a:date}", "/1999{b}")).message
+
+
 def test_misspelling_of_it_is_corrected():
     assert problem(config_of("/{a:daet}")).fix == 'did you mean "date"?'
 

@@ -128,6 +128,8 @@ def _read_quickly(source: _Source, target: str, input: Input, path: Path, max_bo
     if input.source == "path":
         at, kind = path.parameters[input.name]
         found = f'"/".join(segments[{at}:])' if kind is REST else f"segments[{at}]"
+        if kind.has_affixes:
+            found += f"[{len(kind.prefix)}:{-len(kind.suffix) or ''}]"
         source.lines.append(f"text = {found}")
         has_digits = kind.test is is_digits
     elif input.source == "header":
