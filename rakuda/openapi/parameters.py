@@ -24,6 +24,7 @@ from rakuda.routing.segments import REST, Kind
 
 BINARY: Schema = {"type": "string", "format": "binary", "contentMediaType": BYTES}
 
+_STYLES = {",": "form", " ": "spaceDelimited", "|": "pipeDelimited"}
 _STRICTER = {"minimum": max, "minLength": max, "maximum": min, "maxLength": min}
 _REST = "The rest of the path. It may hold slashes, or be empty."
 
@@ -101,8 +102,15 @@ def _without_null(schema: Schema) -> Schema:
 
 
 def _parameter(given: _Input) -> Schema:
-    note = f"Needs {', '.join(f'`{name}`' for name in given.needs)} too." if given.needs else ""
-    return _described(given.field.name, given.field.source, given.required, given.schema, note)
+    field, notes, style = given.field, [], {}
+    if given.needs:
+        notes.append(f"Needs {', '.join(f'`{name}`' for name in given.needs)} too.")
+    if field.separator in _STYLES:
+        style = {"style": _STYLES[field.separator], "explode": False}
+    elif field.separator:  # OpenAPI has no style for it, and a repeated key works too
+        notes.append(f"Each value is split at `{field.separator}`.")
+    note = " ".join(notes)
+    return _described(field.name, field.source, given.required, given.schema, note) | style
 
 
 def _path_parameter(name: str, kind: Kind, declared: Schema | None) -> Schema:
