@@ -1,5 +1,6 @@
 """A parameter with text before or after it in its segment."""
 
+import gc
 import itertools
 import re
 import sys
@@ -296,9 +297,10 @@ def lines_run(work):
 
     def trace(frame, event, arg):
         nonlocal count
-        count += 1
+        count += frame.f_globals.get("__name__", "").startswith("rakuda.")
         return trace
 
+    gc.collect()  # or what earlier work left behind could be finalised, and counted
     before = sys.gettrace()
     sys.settrace(trace)
     try:
@@ -322,7 +324,7 @@ def test_matching_takes_no_more_steps_as_affixes_are_added(query):
         assert [call(app, "GET", path).status for path in paths] == [200] * 3
         return lines_run(lambda: [call(app, "GET", path + query) for path in paths])
 
-    assert steps(many(400).make_wsgi_app()) < 1.1 * steps(many(5).make_wsgi_app())
+    assert steps(many(400).make_wsgi_app()) == steps(many(5).make_wsgi_app())
 
 
 def test_commit_grows_in_step_with_the_affixes():
