@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from rakuda.cli import check, openapi, routes, serve
+from rakuda.cli import check, logs, openapi, routes, serve
 from rakuda.cli.target import CommandError
 from rakuda.problems import ConfigurationError
 
@@ -23,7 +23,7 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
-    configure_logging(logging.INFO if args.command == "serve" else logging.WARNING)
+    logs.before_loading(logging.WARNING)
     try:
         code: int = _COMMANDS[args.command][0].run(args)
         sys.stdout.flush()
@@ -38,10 +38,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     else:
         return code
     return 1
-
-
-def configure_logging(level: int = logging.INFO) -> None:
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
 
 
 def _parser() -> argparse.ArgumentParser:

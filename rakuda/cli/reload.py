@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import glob
 import importlib.util
-import logging
 import os
 import socket
 import sys
@@ -17,14 +16,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
-from wsgiref.types import WSGIApplication
 
-from rakuda.cli.target import CommandError, load_app
+from rakuda.cli.launch import Launch
+from rakuda.cli.target import CommandError
 from rakuda.problems import ConfigurationError, format_cause
-from rakuda.server.options import Options
 from rakuda.server.refusals import Refusal
-from rakuda.server.server import Server, announce_url, run_until_signal
+from rakuda.server.server import Server
+from rakuda.server.signals import announce_url, exit_code, run_until_signal
 from rakuda.server.sockets import Listener
 
 _INTERVAL = 0.25
@@ -32,43 +30,38 @@ _SUFFIXES = (".py", ".toml", ".html", ".jinja", ".jinja2", ".j2")
 _NOT_LOADED = Refusal(503, "The app did not load. The output of rakuda serve says why.")
 
 
-def supervise(target: str, options: dict[str, Any], listen: Callable[[Options], Listener]) -> int:
+def supervise(launch: Launch) -> int:
     try:
         import hupper
     except ImportError:
         raise CommandError("--reload needs hupper. Fix: pip install hupper") from None
     if os.name != "posix":
         raise CommandError("--reload hands its socket to a worker, which needs a POSIX system.")
-    listener = listen(Options(**options))
+    listener = launch.listen()
     try:
         listener.socket.set_inheritable(True)
         hupper.start_reloader(
             f"{__name__}.work",
-            worker_args=[target, options, listener.socket.fileno(), logging.getLogger().level],
+            worker_args=[launch, listener.socket.fileno()],
             reload_interval=_INTERVAL,
-            shutdown_interval=options["shutdown_timeout"] + 5,
+            shutdown_interval=launch.options["shutdown_timeout"] + 5,
             logger=_HupperLog(),
-            monitor_factory=partial(_Monitor, target),
+            monitor_factory=partial(_Monitor, launch.target),
         )
     finally:
         listener.close()
     raise CommandError("--reload cannot be used in a process that hupper already supervises.")
 
 
-def work(target: str, options: dict[str, Any], descriptor: int, log_level: int) -> None:
+def work(launch: Launch, descriptor: int) -> None:
     """The worker process. It stays up after a broken edit, and says so to every request."""
     import hupper
 
-    from rakuda.cli import configure_logging
-    from rakuda.cli.serve import exit_code
-
-    configure_logging()
-    logging.getLogger().setLevel(log_level)
+    launch.start_logging()
     os.set_inheritable(descriptor, False)
     listener = Listener(socket.socket(fileno=descriptor))
-    app: WSGIApplication
     try:
-        app, say = load_app(target), announce_url
+        server, say = launch.load(), announce_url
     except KeyboardInterrupt:
         sys.exit(1)
     except (Exception, SystemExit) as error:
@@ -76,8 +69,8 @@ def work(target: str, options: dict[str, Any], descriptor: int, log_level: int) 
         hupper.get_reloader().watch_files([glob.escape(file) for file in _files_of(error)])
         is_plain = isinstance(error, (CommandError, ConfigurationError))
         print(error if is_plain else format_cause(error), file=sys.stderr, flush=True)
-        app, say = _NOT_LOADED, _announce_failure
-    sys.exit(exit_code(run_until_signal(Server(app, **options), say, listener, quiet=True)))
+        server, say = Server(_NOT_LOADED, **launch.options), _announce_failure
+    sys.exit(exit_code(run_until_signal(server, say, listener, quiet=True)))
 
 
 def _announce_failure(url: str) -> None:

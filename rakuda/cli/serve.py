@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import errno
-import logging
-import os
 import re
-import socket
-import threading
 from dataclasses import fields
 from typing import Any
 
-from rakuda.cli.target import CommandError, load_app
+from rakuda.cli.launch import Launch
+from rakuda.cli.target import CommandError
 from rakuda.server.options import Options, option_mistakes
-from rakuda.server.server import Server, announce_url, run_until_signal
-from rakuda.server.sockets import Listener
+from rakuda.server.signals import announce_url, exit_code, run_until_signal
 
 _DEFAULTS = Options()
 _NAMES = [field.name for field in fields(Options)]
 _RELOAD_SHUTDOWN_TIMEOUT = 3
-_EXIT_TIMEOUT = 1
 
 
 def octal(text: str) -> int:
@@ -56,43 +50,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("trusted_proxy_count", int, "N", "how many proxies a request passes")
     headers = ",".join(_DEFAULTS.trusted_proxy_headers)
     option("trusted_proxy_headers", _words, "LIST", "the headers that the proxy sets", headers)
+    parser.add_argument(
+        "--wraps", metavar="MODULE:NAME", help="the App inside TARGET, if that is WSGI middleware"
+    )
     parser.add_argument("--reload", action="store_true", help="restart when a source file changes")
     parser.add_argument(
         "--log-level",
         type=str.lower,
         choices=["debug", "info", "warning", "error"],
-        default="info",
-        help="the least important messages to show (default: info)",
+        help="the least important messages to show (default: the app's own level, or info)",
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    logging.getLogger().setLevel(args.log_level.upper())
     options = {name: value for name in _NAMES if (value := getattr(args, name)) is not None}
     if mistakes := [f"{each.message} Fix: {each.fix}" for each in option_mistakes(options)]:
         raise CommandError(_with_flags("\n".join(mistakes)))
     if args.reload:
+        options.setdefault("shutdown_timeout", _RELOAD_SHUTDOWN_TIMEOUT)
+    launch = Launch(args.target, args.wraps, args.log_level and args.log_level.upper(), options)
+    launch.start_logging()
+    if args.reload:
         from rakuda.cli.reload import supervise
 
-        options.setdefault("shutdown_timeout", _RELOAD_SHUTDOWN_TIMEOUT)
-        return supervise(args.target, options, _listen)
-    app = load_app(args.target)
+        return supervise(launch)
+    server = launch.load()
     try:
-        listener = _listen(Options(**options))
+        listener = launch.listen()
     except CommandError:
-        app.close()
+        server._close_app()
         raise
-    return exit_code(run_until_signal(Server(app, **options), announce_url, listener))
-
-
-def exit_code(was_clean: bool) -> int:
-    if was_clean:
-        return 0
-    # On its way out, Python waits for any thread that a view which was cut had started.
-    last_resort = threading.Timer(_EXIT_TIMEOUT, os._exit, [1])
-    last_resort.daemon = True
-    last_resort.start()
-    return 1
+    return exit_code(run_until_signal(server, announce_url, listener))
 
 
 def _with_flags(text: str) -> str:
@@ -102,20 +90,3 @@ def _with_flags(text: str) -> str:
     pattern = rf"'[^' ]*'|(?<!-)\b({names})\b(?!\))"
     text = text.replace("0o660", "660")
     return re.sub(pattern, lambda m: "--" + m[1].replace("_", "-") if m[1] else m[0], text)
-
-
-def _listen(options: Options) -> Listener:
-    try:
-        return Listener.open(options)
-    except OSError as error:
-        if options.unix_socket is not None:
-            place, flag = str(options.unix_socket), "--unix-socket"
-        else:
-            place = f"{options.host} port {options.port}"
-            is_host = isinstance(error, socket.gaierror) or error.errno == errno.EADDRNOTAVAIL
-            flag = "--host" if is_host else "--port"
-        if error.errno == errno.EADDRINUSE:
-            reason = "another program is using it"
-        else:
-            reason = (error.strerror or str(error)).partition(" (while attempting")[0].lower()
-        raise CommandError(f"Cannot listen on {place}: {reason}. Choose another {flag}.") from None

@@ -6,8 +6,11 @@ import importlib
 import inspect
 import os
 import sys
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from types import ModuleType
+from typing import cast
+from wsgiref.types import WSGIApplication
 
 from rakuda.config import Configurator
 from rakuda.config.scan.imports import (
@@ -19,6 +22,7 @@ from rakuda.config.scan.imports import (
 )
 from rakuda.problems import ConfigurationError, Location, did_you_mean, name_of
 from rakuda.runtime import App
+from rakuda.server.server import is_wsgi_app
 from rakuda.tree import Tree
 
 
@@ -40,6 +44,23 @@ def load_app(target: str) -> App:
         raise _failure("Starting the app's services failed.", error) from None
 
 
+def load_wrapped(target: str, wraps: str) -> tuple[WSGIApplication, App]:
+    """The WSGI middleware that `target` names or makes, and the App inside it."""
+    outer = _find(target)
+    if callable(outer) and _takes_no_arguments(outer) and not is_wsgi_app(outer):
+        outer = _call(outer, target)
+    if not is_wsgi_app(outer):
+        raise CommandError(f"{target} gives {_kind(outer)}, not a WSGI app.")
+    app = _find(wraps)
+    if not isinstance(app, App):  # a Configurator or a function would give a second App
+        raise CommandError(
+            f"--wraps {wraps} is {_kind(app)}, not an App. "
+            "Fix: name the result of config.make_wsgi_app() that the middleware wraps."
+        )
+    _noting_emptiness(app.tree)
+    return cast(WSGIApplication, outer), app
+
+
 def load_tree(target: str) -> Tree:
     """Starts no service, unless TARGET is an App, whose services are then closed again."""
     # What the app prints as it loads must not end up in the command's JSON.
@@ -58,6 +79,21 @@ def _noting_emptiness(tree: Tree) -> Tree:
 
 
 def _load(target: str) -> Configurator | App:
+    found = _find(target)
+    if callable(found) and not isinstance(found, App):
+        if not _takes_no_arguments(found):
+            hint = " To serve WSGI middleware, name the App inside it with --wraps."
+            raise CommandError(
+                f"{target} is not a Configurator, an App, or a function that gives one "
+                f"when called with no arguments.{hint if is_wsgi_app(found) else ''}"
+            )
+        found = _call(found, target)
+    if not isinstance(found, Configurator | App):
+        raise CommandError(f"{target} gives {_kind(found)}, not a Configurator or an App.")
+    return found
+
+
+def _find(target: str) -> object:
     module_name, colon, name = target.partition(":")
     if dotted := file_as_module(module_name):
         raise CommandError(f'TARGET names a module, not a file. Try "{dotted}:{name or "config"}".')
@@ -68,10 +104,6 @@ def _load(target: str) -> Configurator | App:
         if not hasattr(found, part):
             raise CommandError(_no_such_name(found, part, module_name))
         found = getattr(found, part)
-    if callable(found) and not isinstance(found, App):
-        found = _call(found, target)
-    if not isinstance(found, Configurator | App):
-        raise CommandError(f"{target} gives {_kind(found)}, not a Configurator or an App.")
     return found
 
 
@@ -89,15 +121,15 @@ def _import(name: str) -> ModuleType:
         raise _failure(f"Importing {name} failed.", error) from None
 
 
-def _call(function: object, target: str) -> object:
-    assert callable(function)
+def _takes_no_arguments(function: Callable[..., object]) -> bool:
     try:
         inspect.signature(function).bind()
     except (TypeError, ValueError):
-        raise CommandError(
-            f"{target} is not a Configurator, an App, or a function that gives one "
-            "when called with no arguments."
-        ) from None
+        return False
+    return True
+
+
+def _call(function: Callable[[], object], target: str) -> object:
     try:
         return function()
     except ConfigurationError:

@@ -12,6 +12,7 @@ from rakuda.middleware._checked import Checked
 from rakuda.middleware._headers import find
 from rakuda.middleware._streams import at_stream_end, filter_stream
 from rakuda.request import Handler, Request
+from rakuda.request.log import JSONLine
 from rakuda.responses.base import Response, is_stream
 from rakuda.responses.headers import BODILESS
 
@@ -103,7 +104,7 @@ class AccessLog(Checked):
         }
         if self._is_json:
             now = datetime.now(UTC).isoformat(timespec="milliseconds")
-            line = _to_json({"time": now, **fields})
+            line = JSONLine(_to_json({"time": now, **fields}))
         # Not extra=, which raises if the app's record factory also sets a name such as request_id.
         logger = self._logger
         record = logger.makeRecord(logger.name, logging.INFO, __file__, 0, line, (), None)

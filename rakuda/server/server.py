@@ -4,13 +4,8 @@ from __future__ import annotations
 
 import inspect
 import logging
-import queue
-import signal
-import sys
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self, Unpack
 from wsgiref.types import WSGIApplication
 
@@ -18,17 +13,15 @@ from rakuda.config import Configurator
 from rakuda.problems import ConfigurationError, Location, Mistake, name_of
 from rakuda.runtime import App
 from rakuda.server.options import Keywords, Options, option_mistakes
+from rakuda.server.signals import FORCED_CLOSE_TIMEOUT, announce_url, run_until_signal
 from rakuda.server.sockets import Listener
+from rakuda.server.stalls import place_of
 
 if TYPE_CHECKING:
     from rakuda.server._waitress import Site
     from rakuda.server.loop import Loop
 
 _LISTED_CUTS = 20
-_FORCED_CLOSE_TIMEOUT = 2.0
-_OVERTIME = _FORCED_CLOSE_TIMEOUT + 1
-# A wrapper such as timeout(1) signals both its child and the whole group, which is one request.
-_SAME_SIGNAL = 0.05
 
 
 class Server:
@@ -76,6 +69,12 @@ class Server:
             raise RuntimeError("A Server starts only once. Make a new one, with a new App.")
         if app is not None and app._lifecycle.stopping.is_set():
             raise RuntimeError("This App has been closed. Make a new one with make_wsgi_app().")
+        if self._logger.disabled:
+            logging.getLogger("rakuda").warning(
+                'The logger "%s" is disabled, so no crash will be logged. Fix: name it in '
+                "dictConfig, or set disable_existing_loggers to False there.",
+                self._logger.name,
+            )
         listener = listener or Listener.open(self._options)
         try:
             max_body = None if app is None else app.tree.max_body
@@ -122,7 +121,7 @@ class Server:
                 self._thread.join()
         except KeyboardInterrupt:
             loop.drain(0)
-            self._loop_ended.wait(_FORCED_CLOSE_TIMEOUT)
+            self._loop_ended.wait(FORCED_CLOSE_TIMEOUT)
             self._cut_short(site, loop, "The shutdown was interrupted")
             raise
         if loop.failed:
@@ -131,7 +130,7 @@ class Server:
         if loop.cut:
             self._cut_short(site, loop, f"The shutdown did not finish within {timeout:g} s")
             return False
-        site.workers.stop(_FORCED_CLOSE_TIMEOUT)
+        site.workers.stop(FORCED_CLOSE_TIMEOUT)
         loop.close()
         try:
             self._close_app()
@@ -153,9 +152,12 @@ class Server:
         # A view that is still running may hold a lock that a service needs in order to close.
         closer = threading.Thread(target=self._close_app, name="rakuda-close", daemon=True)
         closer.start()
-        closer.join(_FORCED_CLOSE_TIMEOUT)
+        closer.join(FORCED_CLOSE_TIMEOUT)
         if closer.is_alive():
-            self._logger.error("The services did not close within %g s.", _FORCED_CLOSE_TIMEOUT)
+            self._logger.error(
+                "The services did not close within %g s. The clean-up stands at %s.",
+                *(FORCED_CLOSE_TIMEOUT, place_of(closer)),
+            )
 
     def _close_app(self) -> None:
         if self._app is not None:
@@ -184,81 +186,6 @@ def serve(app: WSGIApplication, *, wraps: App | None = None, **options: Unpack[K
         raise SystemExit(1)
 
 
-def announce_url(url: str) -> None:
-    # Not logged, as a script that has set up no logging would then seem to hang.
-    print(f"Serving on {url}", flush=True)  # noqa: T201
-
-
-def run_until_signal(
-    server: Server,
-    announce: Callable[[str], None],
-    listener: Listener | None = None,
-    *,
-    quiet: bool = False,
-) -> bool:
-    """Returns whether the shutdown was complete."""
-    # A handler may interrupt any line, and SimpleQueue is the one primitive that allows for it.
-    signals: queue.SimpleQueue[int] = queue.SimpleQueue()
-    first: float | None = None
-
-    def on_signal(number: int, frame: object) -> None:
-        nonlocal first
-        if first is None:
-            first = time.monotonic()
-            signals.put(number)
-        elif time.monotonic() - first > _SAME_SIGNAL:
-            server._was_interrupted = True
-            raise KeyboardInterrupt
-
-    before = {each: signal.signal(each, on_signal) for each in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        try:
-            server._start(listener)
-        except BaseException:
-            server._close_app()
-            raise
-        announce(server.url)
-        while not server._loop_ended.is_set():
-            with suppress(queue.Empty):
-                name = signal.Signals(signals.get(timeout=0.2)).name
-                level = logging.DEBUG if quiet else logging.INFO
-                server._logger.log(
-                    level, "%s: finishing requests. Send another to stop at once.", name
-                )
-                break
-        with _watchdog(server):
-            return server.stop()
-    except KeyboardInterrupt:
-        server.stop(timeout=0)  # in case both signals came before the shutdown began
-        return False
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, signal.SIG_DFL if handler is None else handler)
-
-
-@contextmanager
-def _watchdog(server: Server) -> Iterator[None]:
-    """Interrupts a subscriber or a service that holds up the main thread past the deadline."""
-    timeout = server._options.shutdown_timeout
-    done = threading.Event()
-
-    def watch() -> None:
-        patience = min(timeout + _OVERTIME, threading.TIMEOUT_MAX)
-        while not done.wait(patience):
-            server._logger.error("The shutdown did not finish within %g s.", timeout)
-            if sys.platform == "win32":
-                signal.raise_signal(signal.SIGINT)
-            else:  # only a signal to the thread itself ends a system call
-                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-            patience = _OVERTIME
-
-    threading.Thread(target=watch, name="rakuda-watchdog", daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
-
-
 def _app_mistakes(app: object, wraps: object) -> Iterator[Mistake]:
     if isinstance(app, Configurator):
         yield Mistake(
@@ -269,7 +196,7 @@ def _app_mistakes(app: object, wraps: object) -> Iterator[Mistake]:
             f"The app to serve is of type {name_of(type(app))}, which is not callable.",
             "pass the result of config.make_wsgi_app(), or another WSGI app.",
         )
-    elif not _takes_two_arguments(app):
+    elif not is_wsgi_app(app):
         yield Mistake(
             f"{name_of(app)} does not take (environ, start_response), so it is no WSGI app.",
             "if it makes the app, call it and serve its result.",
@@ -281,7 +208,10 @@ def _app_mistakes(app: object, wraps: object) -> Iterator[Mistake]:
         )
 
 
-def _takes_two_arguments(function: Callable[..., object]) -> bool:
+def is_wsgi_app(function: object) -> bool:
+    """Whether it can be called with an environ and a start_response."""
+    if not callable(function):
+        return False
     try:
         inspect.signature(function, follow_wrapped=False).bind({}, print)
     except TypeError:

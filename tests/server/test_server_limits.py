@@ -1,7 +1,6 @@
 """Body limits, timeouts, connection limits and malformed requests."""
 
 import threading
-import time
 from contextlib import suppress
 
 import pytest
@@ -164,13 +163,19 @@ def test_idle_connections_are_closed():
 
 
 def test_view_may_take_longer_than_every_timeout():
+    timeouts_have_passed = threading.Event()
+
     def slow() -> str:
-        time.sleep(0.7)
+        timeouts_have_passed.wait(TIMEOUT)
         return "late"
 
     config = Configurator()
     config.get("/", slow)
-    with asked_before_start(config, GET, idle_timeout=0.3, header_timeout=0.3) as [sock]:
+    timeouts = {"idle_timeout": 0.3, "header_timeout": 0.3}
+    with asked_before_start(config, GET, b"", b"GET /", **timeouts) as [sock, idle, unfinished]:
+        assert read_until_closed(idle) == b""
+        assert read_answer(unfinished).status == 408
+        timeouts_have_passed.set()
         assert read_answer(sock).text == "late"
 
 

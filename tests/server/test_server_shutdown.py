@@ -25,6 +25,7 @@ from support.servers import (
 
 from rakuda import Configurator
 from rakuda.events import ShutdownComplete, ShutdownStarted
+from rakuda.server.signals import SAME_SIGNAL
 
 BIG = 24 * 1024**2  # more than the kernel's buffers hold
 
@@ -213,7 +214,8 @@ def test_deadline_says_what_was_cut_closes_the_services_and_exits_1(folder):
 def signal_twice(process, between):
     process.signal(signal.SIGTERM)
     process.expect(between)
-    time.sleep(0.1)  # sooner, the two would count as one
+    first_was_handled = time.monotonic()
+    wait_for(lambda: time.monotonic() - first_was_handled > SAME_SIGNAL, "a signal to be a second")
     process.signal(signal.SIGINT)
 
 
