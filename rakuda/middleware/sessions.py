@@ -1,7 +1,11 @@
 """Sessions in a signed cookie."""
 
+import math
 import time
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
+from weakref import ref
 from wsgiref.types import WSGIEnvironment
 
 import msgspec
@@ -10,14 +14,23 @@ from rakuda.middleware._checked import Checked
 from rakuda.middleware._cookies import OwnCookie, SameSite
 from rakuda.middleware._headers import mark_personal
 from rakuda.middleware._signing import SIGNATURE, Secrets, Signer, decode, encode
+from rakuda.problems import shown
 from rakuda.request import Handler, Request
-from rakuda.responses.base import Response, close_body
+from rakuda.responses.base import Response, close_body, is_stream
 
 # "v1.<Unix time of the last change>.<JSON>.<signature of all that>"
 _COOKIE = rf"v1\.[0-9]{{1,12}}\.[A-Za-z0-9_-]+\.{SIGNATURE}"
 _LARGEST_COOKIE = 4096  # the name and the value; browsers drop a larger one without a word
 _LONGEST_AGE = 400 * 24 * 3600  # browsers keep no cookie longer
 _EMPTY = b"{}"
+_NOT_THE_SAME = (
+    "The session's %s will not come back as it was stored: %s. "
+    "Fix: store only str, int, float, bool, None, lists, and dicts with str keys."
+)
+_TOO_LATE = (
+    "The session was changed after Sessions had set its cookie, so the change is lost. "
+    "Fix: change it in the view, not in a stream or in a middleware further out."
+)
 
 
 class Sessions(Checked):
@@ -47,19 +60,29 @@ class Sessions(Checked):
         # With the name in the key, one area's session is worthless in another's cookie.
         self._signer = Signer(options, secret, f"rakuda.session.v1:{self._cookie.name}")
         self._max_age = options.number("max_age", max_age, 1, _LONGEST_AGE)
+        self._warned: set[tuple[object, str]] = set()
+
+    def _warn(self, request: Request, kind: str, message: str, *values: object) -> None:
+        """Once for each route and kind of mistake."""
+        if (key := (request.route, kind)) not in self._warned:
+            self._warned.add(key)
+            request.log.warning(message, *values)
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
         visit = _Visit(self, request.environ)
         request._get_session = visit.get_session
         response = call_next(request)
+        visit.answered = ref(request)
         if visit.session is not None:
             try:
                 # After a failure, such as that of a database commit, the changes may be untrue.
-                cookie = visit.new_cookie() if response.status < "500" else None
+                cookie = visit.new_cookie(request) if response.status < "500" else None
             except Exception:
                 close_body(response.app_iter)
                 raise
             mark_personal(response, cookie)
+            if is_stream(response):  # whose code may hold the session already
+                visit.get_session()
         return response
 
 
@@ -70,6 +93,7 @@ class _Visit:
     _stored = _EMPTY
     _changed_at = 0
     _has_old_secret = False
+    answered: ref[Request] | None = None  # weak, as a cycle would keep every request alive longer
 
     def __init__(self, sessions: Sessions, environ: WSGIEnvironment) -> None:
         self._sessions = sessions
@@ -79,7 +103,14 @@ class _Visit:
         if self.session is None:
             self._open()
             self.session = msgspec.json.decode(self._stored)
+        if self.answered is not None and (request := self.answered()) is not None:
+            self.answered = None
+            request._on_end(partial(self._report_change, request, repr(self.session)))
         return self.session
+
+    def _report_change(self, request: Request, before: str) -> None:
+        if repr(self.session) != before:
+            self._sessions._warn(request, "late", _TOO_LATE)
 
     def _open(self) -> None:
         sessions = self._sessions
@@ -93,12 +124,15 @@ class _Visit:
                 self._has_old_secret = position > 0
                 return
 
-    def new_cookie(self) -> tuple[str, str] | None:
+    def new_cookie(self, request: Request) -> tuple[str, str] | None:
         # Comparing the JSON also notices a change deep inside a value.
         payload = _to_json(self.session)
         if payload == self._stored and not self._has_old_secret:
             return None
         sessions = self._sessions
+        for key, item in (self.session or {}).items():
+            for change in _changes({key: item}):
+                sessions._warn(request, change, _NOT_THE_SAME, shown(key), change)
         if payload == _EMPTY:
             value, max_age = "", 0
         else:
@@ -115,6 +149,24 @@ class _Visit:
                 "in the session."
             )
         return sessions._cookie.header(self._environ, value, max_age)
+
+
+def _changes(value: Any) -> Iterator[str]:
+    """How JSON alters a value. The words never hold the value, which may be a secret."""
+    kind = type(value)
+    if kind is dict:
+        for key, item in value.items():
+            if type(key) is not str:
+                yield f"a key of type {type(key).__name__} becomes a str"
+            yield from _changes(item)
+    elif kind is list:
+        for item in value:
+            yield from _changes(item)
+    elif kind is float and not math.isfinite(value):
+        yield "a float that is not finite becomes None"
+    elif kind not in (str, int, float, bool, type(None)):
+        becomes = type(msgspec.json.decode(_to_json(value))).__name__
+        yield f"a value of type {kind.__name__} becomes a plain {becomes}"
 
 
 def _to_json(session: object) -> bytes:
