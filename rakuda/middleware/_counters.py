@@ -64,7 +64,7 @@ class RedisCounter:
         storage = RedisStorage(
             url, socket_timeout=_REDIS_TIMEOUT, socket_connect_timeout=_REDIS_TIMEOUT
         )
-        # Without connecting, this raises for an unknown option in the URL.
+        # Without connecting, this raises for an unknown or bad option in the URL.
         pool = storage.storage.connection_pool
         pool.connection_class(**pool.connection_kwargs)
         weakref.finalize(self, pool.disconnect)  # else its sockets warn when they are collected

@@ -98,8 +98,8 @@ class RateLimit(Checked):
         else:
             try:
                 return RedisCounter(items, url, self._name)
-            except (ValueError, TypeError):
-                options.refuse("the Redis URL is malformed or has an unknown option.", fix)
+            except Exception:  # redis-py and limits each have errors of their own for this
+                options.refuse("the Redis URL is malformed, or has a bad or unknown option.", fix)
         return None
 
     def __call__(self, request: Request, call_next: Handler) -> Response:

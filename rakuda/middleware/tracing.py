@@ -20,7 +20,7 @@ from rakuda.responses.base import Response, close_body, is_stream
 
 if TYPE_CHECKING:
     from opentelemetry.context import Context
-    from opentelemetry.trace import Span, TracerProvider
+    from opentelemetry.trace import Span, SpanKind, TracerProvider
 
 _LONGEST_VALUE = 1000
 
@@ -40,6 +40,9 @@ class Tracing(Checked):
         except ImportError:
             options.missing("opentelemetry-api")
             return
+        except ValueError as error:  # the import loads the propagators
+            options.refuse(f"OpenTelemetry cannot start: {error}", "correct OTEL_PROPAGATORS.")
+            return
         if tracer_provider is not None and not isinstance(tracer_provider, trace.TracerProvider):
             options.refuse(f"tracer_provider is {tracer_provider!r}.", "pass a TracerProvider.")
             return
@@ -50,11 +53,11 @@ class Tracing(Checked):
         route = request.route
         method = method_label(request.environ["REQUEST_METHOD"], route)
         name = "HTTP" if method == OTHER_METHOD else method
-        parent = self._propagate.extract(request.environ, getter=_HEADERS)
+        parent, kind = self._place(request.environ)
         span = self._tracer.start_span(
             f"{name} {route.path}" if route else name,
             parent,
-            self._trace.SpanKind.SERVER,
+            kind,
             _attributes(request, method),  # given at the start, for a sampler to see
         )
         current = self._trace.set_span_in_context(span, parent)
@@ -73,6 +76,17 @@ class Tracing(Checked):
         else:
             self._end(span, request, status, None)
         return response
+
+    def _place(self, environ: WSGIEnvironment) -> tuple[Context, SpanKind]:
+        """Under a span that this process opened for the request, as in a mount, or the caller's."""
+        trace = self._trace
+        remote = self._propagate.extract(environ, getter=_HEADERS)
+        outer = trace.get_current_span().get_span_context()
+        if outer.is_valid:
+            caller = trace.get_current_span(remote).get_span_context()
+            if not caller.is_valid or caller.trace_id == outer.trace_id:
+                return self._context.get_current(), trace.SpanKind.INTERNAL
+        return remote, trace.SpanKind.SERVER
 
     def _end(self, span: Span, request: Request, status: int, error: BaseException | None) -> None:
         span.set_attribute("http.response.status_code", status)

@@ -156,6 +156,8 @@ def test_oldest_client_is_forgotten_when_there_are_too_many(monkeypatch):
         ({"storage": "redis://:hunter2@localhost"}, "needs a name"),
         ({"storage": "redis://:hunter2@localhost:port", "name": "a"}, "malformed"),
         ({"storage": "redis://:hunter2@localhost?timeuot=1", "name": "a"}, "unknown option"),
+        ({"storage": "redis://:hunter2@localhost?protocol=4", "name": "a"}, "a bad or"),
+        ({"storage": "rediss://:hunter2@localhost?ssl_cert_reqs=x", "name": "a"}, "a bad or"),
     ],
 )
 def test_wrong_option_is_a_problem(options, want):

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from support import call
 from support.middleware import (
     app_with,
     broken_stream,
+    config_with,
     header_values,
     hello,
     only_problem,
@@ -175,3 +177,41 @@ def test_importing_the_middleware_imports_no_extra():
     script = "import sys, rakuda.middleware; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert {"opentelemetry", "prometheus_client", "limits", "redis"}.isdisjoint(modules)
+
+
+def recording():
+    exporter, provider = InMemorySpanExporter(), TracerProvider(shutdown_on_exit=False)
+    provider.add_span_processor(SimpleSpanProcessor(exporter))
+    return provider, exporter.get_finished_spans
+
+
+@pytest.mark.parametrize("headers", [{}, {"traceparent": f"00-{TRACE_ID}-{PARENT_ID}-01"}])
+def test_mounted_apps_span_is_a_child_of_the_mounts(headers):
+    provider, spans = recording()
+    config = config_with(Tracing(tracer_provider=provider))
+    config.mount("/m", app_with(Tracing(tracer_provider=provider)))
+    call(config, "GET", "/m/", headers=headers)
+    inner, outer = spans()
+    assert inner.parent == outer.context
+    assert (outer.kind, inner.kind) == (SpanKind.SERVER, SpanKind.INTERNAL)
+
+
+def test_traceparent_wins_over_a_current_span_of_another_trace():
+    provider, spans = recording()
+    app = app_with(Tracing(tracer_provider=provider))
+    with provider.get_tracer("job").start_as_current_span("job"):
+        call(app, headers={"traceparent": f"00-{TRACE_ID}-{PARENT_ID}-01"})
+    got = spans()[0].kind, spans()[0].context.trace_id
+    assert got == (SpanKind.SERVER, int(TRACE_ID, 16))
+
+
+def test_unknown_propagator_is_a_problem():
+    code = (
+        "from rakuda import Configurator, middleware\n"
+        "Configurator(middleware=[middleware.Tracing()]).commit()"
+    )
+    environment = os.environ | {"OTEL_PROPAGATORS": "nonesuch"}
+    got = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=False
+    )
+    assert "Fix: correct OTEL_PROPAGATORS." in got.stderr
