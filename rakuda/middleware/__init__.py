@@ -3,6 +3,7 @@
 from rakuda.middleware.access_log import AccessLog
 from rakuda.middleware.cors import CORS
 from rakuda.middleware.csrf import CSRF
+from rakuda.middleware.etag import ETag
 from rakuda.middleware.from_wsgi import FromWSGI
 from rakuda.middleware.gzip import Gzip
 from rakuda.middleware.metrics import Metrics
@@ -17,6 +18,7 @@ __all__ = [
     "CORS",
     "CSRF",
     "AccessLog",
+    "ETag",
     "FromWSGI",
     "Gzip",
     "Metrics",

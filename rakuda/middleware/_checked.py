@@ -63,7 +63,7 @@ def _fits(options: Options, init: Callable[..., None], count: int, given: dict[s
     named = [each.name for each in parameters]
     required = [each.name for each in parameters if each.default is each.empty]
     unknown = [name for name in given if name not in named]
-    listed = ", ".join(f"{name}=" for name in named)
+    listed = ", ".join(f"{name}=" for name in named) or "none"
     for name in unknown:
         del given[name]
         fix = did_you_mean(name, named, f"it takes {listed}.")

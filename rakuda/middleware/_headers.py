@@ -45,6 +45,17 @@ def mark_personal(response: Response, cookie: tuple[str, str] | None) -> None:
         headers.append(cookie)
 
 
+def lacks_body(environ: WSGIEnvironment, response: Response) -> bool:
+    """Whether it answers a HEAD with only the headers of the GET, as a mounted app does."""
+    body = response.app_iter
+    return (
+        environ["REQUEST_METHOD"] == "HEAD"
+        and isinstance(body, list | tuple)
+        and not any(body)
+        and find(response.headerlist, "content-length") != "0"
+    )
+
+
 def is_preflight(environ: WSGIEnvironment) -> bool:
     return (
         environ["REQUEST_METHOD"] == "OPTIONS"

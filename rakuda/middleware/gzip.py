@@ -10,7 +10,7 @@ from wsgiref.types import WSGIEnvironment
 
 from rakuda._webob import swap_body
 from rakuda.middleware._checked import Checked
-from rakuda.middleware._headers import HeaderList, add_vary, find
+from rakuda.middleware._headers import HeaderList, add_vary, find, lacks_body
 from rakuda.middleware._streams import filter_stream
 from rakuda.request import Handler, Request
 from rakuda.responses.base import PassiveBody, Response, close_body, is_stream
@@ -32,7 +32,16 @@ _CODING = re.compile(r"\s*([\w*-]+)\s*(?:;\s*q\s*=\s*([01](?:\.[0-9]*)?)\s*)?")
 # The ending is one that no view's own tag is likely to have.
 _TAG_END = ';gzip"'
 # These describe the bytes before compression.
-_OUTDATED = ("content-length", "accept-ranges", "content-digest", "repr-digest", "content-md5")
+_OUTDATED = (
+    "content-length",
+    "accept-ranges",
+    "content-digest",
+    "repr-digest",
+    "content-md5",
+    "digest",
+)
+_CONDITIONS = ("HTTP_IF_NONE_MATCH", "HTTP_IF_MATCH")
+_LONGEST_ACCEPT = 200
 
 
 class Gzip(Checked):
@@ -50,27 +59,37 @@ class Gzip(Checked):
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
         environ = request.environ
-        cached_tags = _restore_tags(environ, "HTTP_IF_NONE_MATCH")
-        _restore_tags(environ, "HTTP_IF_MATCH")
+        is_accepted = _accepts_gzip(environ.get("HTTP_ACCEPT_ENCODING", ""))
         # If-Range stays as it is: a range of the plain bytes cannot continue compressed ones.
-        response = call_next(request)
-        headers = response.headerlist
-        if response.status[:3] == "304":
+        marked = {key: environ[key] for key in _CONDITIONS if _TAG_END in environ.get(key, "")}
+        if marked and not is_accepted and environ["REQUEST_METHOD"] in ("GET", "HEAD"):
+            marked.pop("HTTP_IF_NONE_MATCH", None)  # what it holds is not what it would get
+        for key, tags in marked.items():  # the view sees the tags that it gave out
+            environ[key] = tags.replace(_TAG_END, '"')
+        try:
+            response = call_next(request)
+        finally:
+            environ.update(marked)  # for a middleware further out, which sees the marked tag
+        headers, status = response.headerlist, response.status[:3]
+        if status == "304":
             add_vary(headers, "Accept-Encoding")
-            if (tag := find(headers, "etag")) and _marked(tag) in cached_tags:
+            tag = find(headers, "etag")
+            if tag and _marked(tag).removeprefix("W/") in marked.get("HTTP_IF_NONE_MATCH", ""):
                 _mark_tag(headers)
-        elif response.status[:3] == "206":  # it must vary as the whole does
-            if _is_compressible(find(headers, "content-type") or ""):
+        elif status == "206":  # it must vary as the whole does
+            media_type = find(headers, "content-type") or ""
+            if _is_compressible(media_type) or media_type.startswith("multipart/byteranges"):
                 add_vary(headers, "Accept-Encoding")
-        elif self._suits(response):
+        elif self._suits(environ, response):
             add_vary(headers, "Accept-Encoding")
-            if _accepts_gzip(environ.get("HTTP_ACCEPT_ENCODING", "")[:200]):
+            if is_accepted and not lacks_body(environ, response):
                 self._compress(response)
         return response
 
-    def _suits(self, response: Response) -> bool:
+    def _suits(self, environ: WSGIEnvironment, response: Response) -> bool:
         body = response.app_iter
-        if isinstance(body, list | tuple) and sum(map(len, body)) < self._min_size:
+        is_small = isinstance(body, list | tuple) and sum(map(len, body)) < self._min_size
+        if is_small and not lacks_body(environ, response):
             return False  # the commonest case, so it is found without a look at the headers
         headers = {name.lower(): str(value) for name, value in response.headerlist}
         length = headers.get("content-length", "")
@@ -144,21 +163,19 @@ class _PackedFiles:
                 self._size -= len(self._packed.popitem(last=False)[1])
 
 
-@lru_cache(maxsize=64)
 def _accepts_gzip(header: str) -> bool:
+    if len(header) > _LONGEST_ACCEPT:  # whole items only, as "gzip;q=0" must not lose its weight
+        header = header[:_LONGEST_ACCEPT].rpartition(",")[0]
+    return _weighs_gzip(header)
+
+
+@lru_cache(maxsize=64)
+def _weighs_gzip(header: str) -> bool:
     """By RFC 9110, section 12.5.3."""
     matches = map(_CODING.fullmatch, header.lower().split(","))
     weights = {match[1]: float(match[2] or 1) for match in matches if match}
     weight = weights.get("gzip", weights.get("x-gzip", weights.get("*", 0)))
     return weight > 0 and weight >= weights.get("identity", 0)
-
-
-def _restore_tags(environ: WSGIEnvironment, key: str) -> str:
-    """Let the view see the ETags that it gave out. Returns the header as it was."""
-    tags: str = environ.get(key, "")
-    if _TAG_END in tags:
-        environ[key] = tags.replace(_TAG_END, '"')
-    return tags
 
 
 def _marked(tag: str) -> str:
