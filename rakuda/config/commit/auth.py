@@ -15,6 +15,7 @@ from rakuda.config.options import On, sound_options
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.problems import Mistake, name_of, shown
+from rakuda.routing.overlaps import narrows
 from rakuda.tree import Authenticator, Node, Route
 
 
@@ -126,16 +127,15 @@ def check_guards(root: Node, doubted: set[Route], problems: Problems) -> None:
 def routes_outside(root: Node, is_relevant: Callable[[Node], bool]) -> Iterator[tuple[Route, Node]]:
     """The routes that spell out a relevant group's prefix, and stand in no group with it."""
     lines = list(root.walk())
-    relevant: dict[tuple[str | None, ...], Node] = {}
-    for *_, node in lines:
-        if node.adds_prefix and is_relevant(node):
-            relevant.setdefault(node.prefix.outline, node)
+    nodes = [node for *_, node in lines if node.adds_prefix and is_relevant(node)]
+    relevant = {node.prefix.outline: node for node in reversed(nodes)}
     sizes = sorted({len(outline) for outline in relevant}, reverse=True)
     for line in lines if relevant else ():
         inside = {node.prefix.outline for node in line}
         for route in line[-1].routes:
-            outline = route.full_path.outline
-            for size in sizes:
-                if outline[:size] in relevant and outline[:size] not in inside:
-                    yield route, relevant[outline[:size]]
-                    break
+            path, outline = route.full_path, route.full_path.outline
+            around = [relevant[outline[:size]] for size in sizes if outline[:size] in relevant]
+            if path.has_affixes:
+                around += [node for node in nodes if narrows(path, node.prefix)]
+            if outer := next((n for n in around if n.prefix.outline not in inside), None):
+                yield route, outer

@@ -26,6 +26,7 @@ from rakuda.config.commit.problems import Problems
 from rakuda.config.commit.routes import RouteMaker
 from rakuda.config.commit.services import ServiceGraph
 from rakuda.config.options import On, sound_options
+from rakuda.config.scan.lifted import drop_lifted
 from rakuda.config.scan.modules import refuse_commit_inside_scan
 from rakuda.config.scan.run import Scanned, run_scans
 from rakuda.openapi import OpenAPI
@@ -66,7 +67,7 @@ def _build(
     groups = Groups(root, placed, problems)
     for group in scanned.incomplete:
         groups.by_action[group].has_content = True
-    for group, failure in _of_kind(a.Failure, placed):
+    for group, failure in _of_kind(a.FailedCall, placed):
         groups.by_action[group].has_content = True
         problems.add_problem(failure.problem)
         problems.add_unread(failure.unread)
@@ -78,6 +79,7 @@ def _build(
     set_error_handlers(top, _by_group(a.ErrorHandlerAction, placed, groups), problems)
     set_authenticators(top, _by_group(a.AuthenticatorAction, placed, groups), services, problems)
     drafts, documents = _drafts(placed, groups, problems)
+    drafts = drop_lifted(drafts, problems)
     groups.check_emptiness()
     settle_routes(drafts, problems)
 
