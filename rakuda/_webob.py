@@ -5,14 +5,15 @@ The exception is the hot path in responses/base.py, where a call would cost too 
 
 import warnings
 from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 with warnings.catch_warnings():  # of WebOb's use of `cgi`, on Python 3.11 and 3.12
     warnings.filterwarnings("ignore", "'cgi' is deprecated", DeprecationWarning)
     from webob.descriptors import known_auth_schemes
     from webob.exc import HTTPException
-    from webob.headers import ResponseHeaders
+    from webob.headers import EnvironHeaders, ResponseHeaders
     from webob.multidict import GetDict, MultiDict, NestedMultiDict
     from webob.request import BaseRequest
     from webob.response import Response as BaseResponse
@@ -20,11 +21,13 @@ with warnings.catch_warnings():  # of WebOb's use of `cgi`, on Python 3.11 and 3
 __all__ = [
     "BaseRequest",
     "BaseResponse",
+    "EnvironHeaders",
     "GetDict",
     "HTTPException",
     "MultiDict",
     "NestedMultiDict",
     "QuickResponse",
+    "in_utc",
     "known_auth_schemes",
     "set_parts",
     "swap_body",
@@ -70,6 +73,25 @@ class QuickResponse(BaseResponse):
                 view = self._headers = _new(_Headers)
                 view._items = self._headerlist
             return view
+
+        def _update_cache_control(self, directives):
+            for name, value in directives.items():
+                if isinstance(value, timedelta):  # WebOb would write max-age="1:00:00"
+                    dict.__setitem__(directives, name, int(value.total_seconds()))
+            super()._update_cache_control(directives)
+
+
+def in_utc(header: Any) -> Any:
+    """WebOb's property for a date, whose setter would label any clock's time as GMT."""
+
+    def set_date(message: object, value: object) -> None:
+        if isinstance(value, timedelta):
+            value = datetime.now(UTC) + value
+        elif isinstance(value, datetime) and value.tzinfo is not None:
+            value = value.astimezone(UTC)
+        header.fset(message, value)
+
+    return header.setter(set_date)
 
 
 def set_parts(

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from rakuda.middleware._checked import Checked
-from rakuda.parsing.body import BODY_KEY, handed_on
+from rakuda.parsing.body import handed_on
 from rakuda.problems import name_of
 from rakuda.request import Handler, Request
-from rakuda.responses.base import PassiveBody, Response
+from rakuda.responses.base import Response
 from rakuda.responses.wsgi import call_wsgi
 
 
@@ -33,28 +33,21 @@ class FromWSGI(Checked):
                 options.refuse(f"{self._name}(app) returned {self._wrapped!r}.", fix)
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
-        environ = handed_on(request.environ)
-        call = environ[self._key] = _Call(request, call_next)
-
-        def app(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-            call.outer_body = self._wrapped(environ, start_response)
-            return call.outer_body
-
-        response = call_wsgi(app, environ)
-        if call.outer_body is call.inner_body and isinstance(call.inner_body, PassiveBody):
-            response._app_iter = call.inner_body  # still a file that the server can send itself
-        return response
+        environ = handed_on(request.environ, request._on_end)
+        environ[self._key] = request, call_next
+        return call_wsgi(self._wrapped, environ)
 
     def _rest_of_chain(
         self, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
-        call: _Call | None = environ.get(self._key)
+        call: tuple[Request, Handler] | None = environ.get(self._key)
         if call is None:
             raise RuntimeError(
                 f"{self._name} called the app with an environ of its own. "
                 "Fix: wrap the whole App in it, instead of using FromWSGI."
             )
-        request, original = call.request, call.request.environ
+        request, call_next = call
+        original = request.environ
         if environ.get("PATH_INFO") != original.get("PATH_INFO") and not self._has_warned:
             self._has_warned = True
             request.log.warning(
@@ -64,20 +57,8 @@ class FromWSGI(Checked):
             )
         request.environ = environ
         try:
-            response = call.call_next(request)
+            response = call_next(request)
         finally:
             request.environ = original
-            if BODY_KEY in environ:  # the stream is used up, and code further out may want it
-                original.setdefault(BODY_KEY, environ[BODY_KEY])
-        call.inner_body = response._app_iter
-        start_response(response._status, response._headerlist)
-        return response._app_iter
-
-
-class _Call:
-    inner_body: Iterable[bytes] | None = None
-    outer_body: Iterable[bytes] | None = None
-
-    def __init__(self, request: Request, call_next: Handler) -> None:
-        self.request = request
-        self.call_next = call_next
+        start_response(response.status, response.headerlist)
+        return response.app_iter

@@ -1,6 +1,7 @@
 """The one owner of a request's body stream. It counts what it reads."""
 
 import io
+import sys
 from collections.abc import Callable, Iterator
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, TypeAlias
@@ -85,7 +86,7 @@ def rereadable_chunks(environ: WSGIEnvironment, limit: int, on_end: OnEnd) -> It
         yield read_body(environ, limit)
         return
     stream = environ["wsgi.input"]
-    if length is not None and hasattr(stream, "seekable") and stream.seekable():
+    if length is not None and _can_seek(stream):
         start = stream.tell()
         yield from read_chunks(environ, limit)
         stream.seek(start)
@@ -110,14 +111,15 @@ def open_body(environ: WSGIEnvironment, limit: int, on_end: OnEnd) -> IO[bytes]:
 class _Window(io.RawIOBase):
     """The next `size` bytes of a seekable stream, with a position of its own."""
 
-    def __init__(self, stream: IO[bytes], size: int) -> None:
-        self._stream, self._start, self._size, self._at = stream, stream.tell(), size, 0
+    def __init__(self, stream: IO[bytes], size: int | None) -> None:
+        self._stream, self._start, self._at = stream, stream.tell(), 0
+        self._size = sys.maxsize if size is None else size
 
     def readable(self) -> bool:
         return True
 
     def seekable(self) -> bool:
-        return True
+        return self._size != sys.maxsize
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
         self._at = max(0, offset + (0, self._at, self._size)[whence])
@@ -126,8 +128,37 @@ class _Window(io.RawIOBase):
     def readinto(self, buffer: Any, /) -> int:
         before = self._stream.tell()
         self._stream.seek(self._start + self._at)
-        data = self._stream.read(max(0, min(len(buffer), self._size - self._at)))
-        self._stream.seek(before)
+        try:
+            data = self._stream.read(max(0, min(len(buffer), self._size - self._at)))
+        finally:
+            self._stream.seek(before)
+        buffer[: len(data)] = data
+        self._at += len(data)
+        return len(data)
+
+
+class _Recording(io.RawIOBase):
+    """Makes a socket's stream seekable, by keeping what has been read of it."""
+
+    def __init__(self, stream: IO[bytes], kept: IO[bytes]) -> None:
+        self._stream, self._kept, self._at = stream, kept, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        self._at = offset + (0, self._at)[whence]
+        return self._at
+
+    def readinto(self, buffer: Any, /) -> int:
+        while (lacking := self._at + len(buffer) - self._kept.seek(0, io.SEEK_END)) > 0:
+            if not self._kept.write(self._stream.read(min(lacking, _CHUNK))):
+                break
+        self._kept.seek(self._at)
+        data = self._kept.read(len(buffer))
         buffer[: len(data)] = data
         self._at += len(data)
         return len(data)
@@ -149,8 +180,30 @@ def broken_stream(environ: WSGIEnvironment) -> HTTPError:
     return refuse_body(environ, BadRequest("The body was cut off or wrongly chunked."))
 
 
-def handed_on(environ: WSGIEnvironment) -> WSGIEnvironment:
-    """A copy of `environ` for another WSGI app, with the body ready to be read from its start."""
+def lent_stream(environ: WSGIEnvironment, on_end: OnEnd) -> IO[bytes]:
+    """The body from its start and with no limit, for a reader who must not use it up."""
+    if FAILURE_KEY in environ:
+        raise environ[FAILURE_KEY]
+    if BODY_KEY in environ:
+        return io.BytesIO(environ[BODY_KEY])
+    stream: Any = environ["wsgi.input"]
+    try:
+        size = declared_length(environ, sys.maxsize)
+    except HTTPError:  # the reader may know better what to do with it
+        size = 0
+    if size != 0:
+        if not _can_seek(stream):
+            stream = environ["wsgi.input"] = _Recording(stream, spool(on_end))
+        stream = io.BufferedReader(_Window(stream, size))
+    lent: IO[bytes] = stream
+    return lent
+
+
+def handed_on(environ: WSGIEnvironment, on_end: OnEnd | None) -> WSGIEnvironment:
+    """A copy of `environ` for another WSGI app, with the body ready to be read from its start.
+
+    With `on_end` the body can be read again afterwards. Without, the app may use it up.
+    """
     if FAILURE_KEY in environ:
         raise environ[FAILURE_KEY]
     copy = dict(environ)
@@ -158,7 +211,13 @@ def handed_on(environ: WSGIEnvironment) -> WSGIEnvironment:
     if body is not None:
         copy["wsgi.input"] = io.BytesIO(body)
         copy["CONTENT_LENGTH"] = str(len(body))
+    elif on_end is not None:
+        copy["wsgi.input"] = lent_stream(environ, on_end)
     return copy
+
+
+def _can_seek(stream: Any) -> bool:
+    return hasattr(stream, "seekable") and stream.seekable()  # WSGI promises neither
 
 
 def _too_large(limit: int) -> HTTPError:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import IO, TypeAlias
-from urllib.parse import unquote_to_bytes
 from wsgiref.types import WSGIEnvironment
 
 from multipart import (  # type: ignore[import-untyped]
@@ -22,9 +21,8 @@ from rakuda.parsing.body import (
     read_body,
     refuse_body,
     rereadable_chunks,
-    spool,
 )
-from rakuda.parsing.limits import MAX_FORM_FIELDS, MAX_FORM_FILES, MAX_FORM_TEXT
+from rakuda.parsing.limits import MAX_FORM_FIELDS, MAX_FORM_FILES, MAX_FORM_TEXT, SPOOL_SIZE
 from rakuda.parsing.media import (
     MULTIPART,
     URLENCODED,
@@ -34,13 +32,13 @@ from rakuda.parsing.media import (
     parse_content_type,
     require_no_content_coding,
 )
+from rakuda.parsing.parts import MAX_HEADER_SIZE, MAX_HEADERS, Disposition, tidied
 from rakuda.parsing.query import parse_pairs
-from rakuda.parsing.uploads import Upload
+from rakuda.parsing.uploads import Upload, UploadFile
 
 FormPairs: TypeAlias = list[tuple[str, str | Upload]]
 
 _CHARSET_FIELD = re.compile(r"(?:^|&)_charset_=([\w-]+)", re.ASCII)
-_EXTENDED_NAME = re.compile(r";\s*filename\*=([\w-]+)'[\w-]*'([!-:<-~]+)", re.IGNORECASE)
 
 
 def read_form(environ: WSGIEnvironment, limit: int, on_end: OnEnd) -> FormPairs | None:
@@ -85,6 +83,7 @@ def _parse_urlencoded(data: bytes, charset: str | None) -> list[tuple[str, str]]
 @dataclass(slots=True)
 class _Part:
     head: MultipartSegment
+    names: Disposition
     content: bytearray | IO[bytes]
 
 
@@ -93,17 +92,24 @@ def _split(chunks: Iterable[bytes], boundary: str, on_end: OnEnd) -> list[_Part]
     files = text_size = 0
     try:
         # Latin-1 keeps the headers' bytes, to be decoded once the form's charset is known.
-        parser = PushMultipartParser(boundary, header_charset="latin1")
-        for event in (event for chunk in chunks for event in parser.parse(chunk)):
+        parser = PushMultipartParser(
+            boundary,
+            header_charset="latin1",
+            max_header_count=MAX_HEADERS,
+            max_header_size=MAX_HEADER_SIZE,
+        )
+        for event in (event for chunk in tidied(chunks, boundary) for event in parser.parse(chunk)):
             if isinstance(event, MultipartSegment):
                 _require_plain(event)
-                is_file = event.filename is not None or _extended_name(event) is not None
-                files += is_file
+                names = Disposition(event)
+                files += names.is_file
                 if files > MAX_FORM_FILES:
                     raise _too_many(f"{MAX_FORM_FILES} files")
                 if len(parts) >= MAX_FORM_FIELDS:
                     raise _too_many(f"{MAX_FORM_FIELDS} fields")
-                parts.append(_Part(event, spool(on_end) if is_file else bytearray()))
+                parts.append(
+                    _Part(event, names, _new_file(on_end) if names.is_file else bytearray())
+                )
             elif event and isinstance(content := parts[-1].content, bytearray):
                 text_size += len(event)
                 if text_size > MAX_FORM_TEXT:
@@ -113,11 +119,18 @@ def _split(chunks: Iterable[bytes], boundary: str, on_end: OnEnd) -> list[_Part]
                 content.write(event)
         parser.close()
     except ParserLimitReached:
-        raise exempt(ContentTooLarge("A part of the form has too many or long headers.")) from None
+        limits = f"more than {MAX_HEADERS} headers, or one of more than {MAX_HEADER_SIZE} bytes"
+        raise exempt(ContentTooLarge(f"A part of the form has {limits}.")) from None
     except MultipartError as error:
         reason = _reason(error, has_parts=bool(parts))
         raise exempt(BadRequest(f"The multipart form is malformed: {reason}.")) from None
     return parts
+
+
+def _new_file(on_end: OnEnd) -> IO[bytes]:
+    file = UploadFile(SPOOL_SIZE)
+    on_end(file.free)
+    return file
 
 
 def _reason(error: Exception, has_parts: bool) -> str:
@@ -143,35 +156,22 @@ def _decode_parts(parts: list[_Part], codec: str) -> FormPairs:
     pairs: FormPairs = []
     for part in parts:
         head, content = part.head, part.content
-        name = _header_text(head.name or "", codec)
+        name = part.names.text("name", codec)
+        media_type, parameters = parse_content_type(head.header("Content-Type", ""))
+        charset = parameters.get("charset") or None
         if isinstance(content, bytearray):
-            text = decode_text(bytes(content), find_codec(head.charset, codec), "A form field")
+            text = decode_text(bytes(content), find_codec(charset, codec), "A form field")
             pairs.append((name, text))
             continue
-        filename = _filename(head, codec)
+        filename = part.names.text("filename", codec)
         if filename or head.size:  # a file input that was left untouched has neither
             content.seek(0)
-            media_type = head.content_type or "application/octet-stream"
-            upload = Upload(content, filename=filename, content_type=media_type, size=head.size)
+            media_type = media_type or "application/octet-stream"
+            upload = Upload(
+                content, filename=filename, content_type=media_type, size=head.size, charset=charset
+            )
             pairs.append((name, upload))
     return pairs
-
-
-def _extended_name(head: MultipartSegment) -> re.Match[str] | None:
-    """RFC 8187's `filename*`, which RFC 7578 forbids and some clients send all the same."""
-    return _EXTENDED_NAME.search(head.header("Content-Disposition", ""))
-
-
-def _filename(head: MultipartSegment, codec: str) -> str:
-    if extended := _extended_name(head):
-        return decode_text(unquote_to_bytes(extended[2]), find_codec(extended[1]), "A file name")
-    return _header_text(head.filename or "", codec)
-
-
-def _header_text(text: str, codec: str) -> str:
-    if text.isascii():
-        return text
-    return decode_text(text.encode("latin-1", "replace"), codec, "A field name or file name")
 
 
 def _too_many(what: str) -> HTTPError:

@@ -6,7 +6,7 @@ import re
 from encodings.aliases import aliases
 from wsgiref.types import WSGIEnvironment
 
-from multipart import parse_options_header  # type: ignore[import-untyped]
+from multipart import header_unquote  # type: ignore[import-untyped]
 
 from rakuda.errors import BadRequest, UnsupportedMediaType, exempt
 
@@ -25,13 +25,29 @@ _CODECS = {
     if _CHARSET.match(codec)
     for name in (alias.lower(), codec)
 }
+# RFC 9110, section 5.6.6. A bare value runs to the semicolon, so that none is silently cut.
+_PARAMETER = re.compile(r';[ \t]*([^\s;="]+)[ \t]*=[ \t]*("(?:\\.|[^"\\])*"|[^;]*)')
+_BARE_END = re.compile(r"[,\s]")
 _PUNCTUATION = str.maketrans("", "", "-_ '")
 
 
 def parse_content_type(header: str) -> tuple[str, dict[str, str]]:
     """The lower-case media type and its parameters."""
-    parsed: tuple[str, dict[str, str]] = parse_options_header(header[:1024])
-    return parsed
+    media_type, _, rest = header[:1024].partition(";")
+    if not rest:
+        return media_type.strip().lower(), {}
+    parameters = {
+        # A comma starts a second header of the same name.
+        name: header_unquote(value if value.startswith('"') else _BARE_END.split(value)[0])
+        for name, value in raw_parameters(rest).items()
+    }
+    return media_type.strip().lower(), parameters
+
+
+def raw_parameters(text: str) -> dict[str, str]:
+    """The `name=value; ...` of a header by lower-case name, each value with its quotes."""
+    pairs = _PARAMETER.findall(";" + text)
+    return {name.lower(): value.rstrip(" \t") for name, value in pairs if value}
 
 
 def is_json(media_type: str) -> bool:

@@ -4,24 +4,52 @@ import os
 import re
 import shutil
 import unicodedata
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 _RESERVED = re.compile(r"(con(in\$|out\$)?|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)", re.IGNORECASE)
 _MAX_NAME_BYTES = 200
 
 
+class UploadFile(SpooledTemporaryFile[bytes]):
+    """Stays open until the request ends: a reader that closes it must not rob the next one."""
+
+    def close(self) -> None:
+        pass
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+    def free(self) -> None:
+        super().close()
+
+
 class Upload:
     """A file from a multipart form. It is closed, and its storage freed, when the request ends.
 
-    `filename` is safe to use as the last part of a path. `content_type` is the client's word.
+    `filename` is safe to use as the last part of a path. `content_type` is the client's word,
+    and so is `charset`, which is None if it gave none. `file` is open for reading, and `size`
+    is in bytes.
+
+        def add_photo(photo: Upload) -> None:
+            photo.save(FOLDER / photo.filename)
     """
 
-    __slots__ = ("content_type", "file", "filename", "size")
+    __slots__ = ("charset", "content_type", "file", "filename", "size")
 
-    def __init__(self, file: IO[bytes], *, filename: str, content_type: str, size: int) -> None:
+    def __init__(
+        self,
+        file: IO[bytes],
+        *,
+        filename: str,
+        content_type: str,
+        size: int,
+        charset: str | None = None,
+    ) -> None:
         self.file = file
         self.filename = safe_filename(filename)
         self.content_type = content_type
+        self.charset = charset
         self.size = size
 
     def read(self) -> bytes:

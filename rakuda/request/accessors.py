@@ -8,12 +8,20 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from types import MappingProxyType
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
-from rakuda._webob import BaseRequest, GetDict, MultiDict, NestedMultiDict, known_auth_schemes
+from rakuda._webob import (
+    BaseRequest,
+    EnvironHeaders,
+    GetDict,
+    MultiDict,
+    NestedMultiDict,
+    in_utc,
+    known_auth_schemes,
+)
 from rakuda.errors import HTTPError
-from rakuda.parsing.body import handed_on, open_body, read_body, replace_body
+from rakuda.parsing.body import handed_on, lent_stream, open_body, read_body, replace_body
 from rakuda.parsing.cookies import parse_cookies
 from rakuda.parsing.forms import FormPairs, read_form
 from rakuda.parsing.jsontext import parse_json, read_json
@@ -82,8 +90,20 @@ class SafeRequest(BaseRequest):
     _query: tuple[str, GetDict] | None = None
     _cookies: tuple[str, Mapping[str, str]] | None = None
 
+    _body_limit = MAX_BODY
+    _raw_file: IO[bytes] | None = None
+    _has_files = False  # of the body, each with a position that a reader moves
+
     def _max_body(self) -> int:
-        return MAX_BODY
+        return self._body_limit
+
+    def _rewind(self) -> None:
+        """Let the view read from the start what a middleware or an earlier try has read."""
+        self._body_file = self._raw_file = None
+        if isinstance(self._form, list):
+            for _, value in self._form:
+                if isinstance(value, Upload):
+                    value.file.seek(0)
 
     def _on_end(self, close: Callable[[], object]) -> None:
         if self._closers is None:
@@ -93,6 +113,7 @@ class SafeRequest(BaseRequest):
     def _read_form(self) -> FormPairs | None:
         """The form's fields, parsed once; None if the body is no form."""
         if self._form is None:
+            self._has_files = True
             try:
                 self._form = read_form(self.environ, self._max_body(), self._on_end)
             except HTTPError as error:
@@ -104,9 +125,10 @@ class SafeRequest(BaseRequest):
     @property
     def GET(self) -> GetDict:
         """The query's fields. Changing them changes the query."""
-        text = self.environ.get("QUERY_STRING", "")
-        if self._query is None or self._query[0] is not text:
-            self._query = text, GetDict(parse_query(text), self.environ)
+        environ = self.environ
+        text = environ.get("QUERY_STRING", "")
+        if self._query is None or self._query[0] is not text or self._query[1].env is not environ:
+            self._query = text, GetDict(parse_query(text), environ)
         return self._query[1]
 
     @property
@@ -141,12 +163,13 @@ class SafeRequest(BaseRequest):
         if not isinstance(value, bytes | None):
             raise TypeError("request.body takes bytes; set request.text or request.json instead.")
         replace_body(self.environ, value or b"")
-        self._form = self._body_file = None
+        self._form = self._body_file = self._raw_file = None
 
     @property  # type: ignore[override]
     def body_file(self) -> IO[bytes]:
         """The body as a file, which holds a large one on disk."""
         if self._body_file is None:
+            self._has_files = True
             self._body_file = open_body(self.environ, self._max_body(), self._on_end)
         return self._body_file
 
@@ -157,6 +180,18 @@ class SafeRequest(BaseRequest):
     @property
     def body_file_seekable(self) -> IO[bytes]:
         return self.body_file
+
+    @property  # type: ignore[override]
+    def body_file_raw(self) -> IO[bytes]:
+        """The body as it arrives, with no limit on its size."""
+        if self._raw_file is None:
+            self._has_files = True
+            self._raw_file = lent_stream(self.environ, self._on_end)
+        return self._raw_file
+
+    @body_file_raw.setter
+    def body_file_raw(self, file: IO[bytes]) -> None:
+        self.body_file = file
 
     def _codec(self) -> str:
         parameters = parse_content_type(self.environ.get("CONTENT_TYPE", ""))[1]
@@ -195,6 +230,16 @@ class SafeRequest(BaseRequest):
         environ = self.environ
         return quote_path(environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""))
 
+    @property
+    def path_url(self) -> str:
+        return self.host_url + self.path
+
+    def copy(self) -> Self:
+        """A request of its own with the same input. It knows no route and has no services."""
+        other = type(self)(dict(self.environ))
+        other.body, other._body_limit = self.body, self._max_body()
+        return other
+
     def make_body_seekable(self) -> None:
         self.environ["wsgi.input"] = io.BytesIO(self.body)
 
@@ -210,15 +255,23 @@ class SafeRequest(BaseRequest):
         accept_language = _absent_if_malformed("accept_language")
         authorization = _absent_if_malformed("authorization", _has_long_parameters)
         cache_control = _absent_if_malformed("cache_control", _is_long)
-        date = _absent_if_malformed("date")
+        date = in_utc(_absent_if_malformed("date"))
         if_match = _absent_if_malformed("if_match")
-        if_modified_since = _absent_if_malformed("if_modified_since")
+        if_modified_since = in_utc(_absent_if_malformed("if_modified_since"))
         if_none_match = _absent_if_malformed("if_none_match")
-        if_range = BaseRequest.if_range.getter(_if_range)
-        if_unmodified_since = _absent_if_malformed("if_unmodified_since")
+        if_range = in_utc(BaseRequest.if_range.getter(_if_range))
+        if_unmodified_since = in_utc(_absent_if_malformed("if_unmodified_since"))
         max_forwards = _absent_if_malformed("max_forwards")
         range = _absent_if_malformed("range")
         server_port = _absent_if_malformed("server_port")
+
+        @BaseRequest.headers.getter
+        def headers(self):
+            return EnvironHeaders(self.environ)  # never kept, as FromWSGI swaps the environ
+
+        @BaseRequest.content_type.getter
+        def content_type(self):
+            return parse_content_type(self.environ.get("CONTENT_TYPE", ""))[0]
 
         def __str__(self):
             return self.as_bytes().decode(errors="replace")
@@ -229,6 +282,6 @@ class SafeRequest(BaseRequest):
             return self  # every accessor already obeys the declared charset
 
         def call_application(self, application, catch_exc_info=False):
-            return BaseRequest(handed_on(self.environ)).call_application(
+            return BaseRequest(handed_on(self.environ, self._on_end)).call_application(
                 application, catch_exc_info
             )

@@ -8,8 +8,7 @@ from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar
 from urllib.parse import quote
 
-from rakuda.auth import Identity
-from rakuda.parsing.limits import MAX_BODY
+from rakuda.auth import Identity, Scheme
 from rakuda.parsing.query import wsgi_bytes
 from rakuda.request.accessors import SafeRequest, quote_path
 from rakuda.request.context import Context, RouteInfo, Session
@@ -39,6 +38,7 @@ class Request(SafeRequest):
     _open_services: tuple[tuple[Any, Any], ...] = ()  # each with its clean-up, the oldest first
     _identity: tuple[Identity | None] | BaseException | None = None
     _credential: object = None
+    _scheme: Scheme | None = None  # by which a credential was presented to an authenticator
     _no_identity = "This needs valid credentials."  # what a 401 says
     _reply: Response | None = None  # the view's Response parameter
     _response: object = object()  # the last one that is known to be this request's own
@@ -53,7 +53,7 @@ class Request(SafeRequest):
     _get_csp_nonce: Callable[[], str] | None = None
 
     def _max_body(self) -> int:
-        return self._context.max_body if self._context else MAX_BODY
+        return self._context.max_body if self._context else self._body_limit
 
     def _in_app(self) -> Context:
         if self._context is None:

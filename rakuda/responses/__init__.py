@@ -1,8 +1,9 @@
 """Helpers that build a Response."""
 
 from rakuda.responses.files import file
-from rakuda.responses.simple import html, json, redirect, stream, text, xml
+from rakuda.responses.simple import html, json, redirect, text, xml
 from rakuda.responses.sse import EventStream, ServerSentEvent, sse
+from rakuda.responses.streams import stream
 
 __all__ = [
     "EventStream",

@@ -2,37 +2,53 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
+from inspect import GEN_CLOSED, getgeneratorstate, isgenerator
+from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from rakuda._webob import BaseResponse, QuickResponse
-from rakuda.responses.headers import BODILESS, bodiless_headers, safe_headers, safe_status
+from rakuda._webob import BaseResponse
+from rakuda.errors import HTTPError, header_list, status_line
+from rakuda.responses.headers import (
+    BODILESS,
+    bodiless_headers,
+    body_length,
+    header_value,
+    safe_headers,
+    safe_status,
+    without_body_headers,
+)
+from rakuda.responses.ranges import (
+    Version,
+    check_preconditions,
+    client_is_current,
+    content_range,
+    parse_date,
+    requested_ranges,
+)
+from rakuda.responses.setters import SafeResponse
 
 _new = object.__new__
-_NOT_IN_URL = re.compile(r"[^!#-;=?-\[\]_a-z~]+")
 
 
-class Response(QuickResponse):
-    """WebOb's Response, with plain text as its default type and a Location that stays relative."""
+class Response(SafeResponse):
+    """An answer with a status, headers and a body. It is WebOb's, with plain text as its type.
 
-    default_content_type = "text/plain"
+        return Response("Gone for good.", status=410, headers={"Cache-Control": "max-age=60"})
 
-    if not TYPE_CHECKING:  # the inherited signatures stand
-
-        def __init__(self, body=None, *args, **options):
-            if isinstance(body, str) and "charset=" not in (options.get("content_type") or ""):
-                options.setdefault("charset", "UTF-8")  # else WebOb refuses text for JSON
-            super().__init__(body, *args, **options)
-
-        @BaseResponse.location.setter
-        def location(self, url):
-            BaseResponse.location.fset(self, url if url is None else quote_url(url))
+    A view may also take a parameter of this type, to set the status, headers and cookies
+    of the value that it returns. `rakuda.responses` builds the usual kinds.
+    """
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        body = send(self, environ, start_response)
+        response = self
+        if self.conditional_response:
+            try:
+                response = conditional(self, environ)
+            except HTTPError as error:
+                response = Response(status=status_line(error.status))
+                response.headerlist.extend(header_list(error.headers))
+        body = send(response, environ, start_response)
         if environ["REQUEST_METHOD"] == "HEAD":
             close_body(body)
             return []
@@ -59,6 +75,8 @@ class ClosingBody:
     `on_close` is given the exception that broke the stream, or None.
     """
 
+    has_ended = False
+
     def __init__(
         self, chunks: Iterable[bytes], on_close: Callable[[BaseException | None], object]
     ) -> None:
@@ -76,6 +94,7 @@ class ClosingBody:
                 self._iterator = iter(self._chunks)
             return next(self._iterator)
         except StopIteration:
+            self.has_ended = True
             raise
         except BaseException as error:
             self._error = error
@@ -85,6 +104,7 @@ class ClosingBody:
         on_close, self._on_close = self._on_close, None
         if on_close is None:
             return
+        self.has_ended = True
         try:
             close_body(self._chunks)
         except Exception as error:
@@ -113,9 +133,39 @@ def close_body(body: Any) -> None:
         body.close()
 
 
-def quote_url(url: str) -> str:
-    """Percent-encode what a URL cannot hold, and leave the rest, escapes included."""
-    return _NOT_IN_URL.sub(lambda match: quote(match[0], errors="replace"), url)
+def is_spent(body: Iterable[bytes]) -> bool:
+    """Whether a stream has nothing left to give, because it was read or closed before."""
+    if isinstance(body, ClosingBody):
+        return body.has_ended
+    return isgenerator(body) and getgeneratorstate(body) == GEN_CLOSED
+
+
+def conditional(response: BaseResponse, environ: WSGIEnvironment) -> Response:
+    """The 304 or 206 that the request asks for, or else the whole. Raises a 412 or a 416."""
+    status, headers, body = response.status, list(response.headerlist), response.app_iter
+    method = environ["REQUEST_METHOD"]
+    if not status.startswith("200") or method not in ("GET", "HEAD"):
+        return build(status, headers, body)
+    modified = parse_date(header_value(headers, "last-modified"))
+    version = Version(header_value(headers, "etag"), modified)
+    size = sum(map(len, body)) if isinstance(body, list | tuple) else body_length(headers)
+    try:
+        check_preconditions(environ, version)
+        if client_is_current(environ, version):
+            close_body(body)
+            return build("304 Not Modified", without_body_headers(headers), [])
+        takes_ranges = method == "GET" and header_value(headers, "content-range") is None
+        parts = requested_ranges(environ, version, size) if size and takes_ranges else []
+    except HTTPError:
+        close_body(body)
+        raise
+    chunks = response.app_iter_range(parts[0].start, parts[0].stop) if len(parts) == 1 else None
+    if chunks is None or size is None:
+        return build(status, headers, body)
+    headers = [header for header in headers if header[0].lower() != "content-length"]
+    headers.append(("Content-Range", content_range(parts[0], size)))
+    headers.append(("Content-Length", str(len(parts[0]))))
+    return build("206 Partial Content", headers, ClosingBody(chunks, lambda _: close_body(body)))
 
 
 def send(

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from rakuda.responses.base import Response
 
@@ -41,3 +41,18 @@ class DeferredResponse(Response):
     def _resolve(self, request: AnsweredRequest) -> Response:
         """The plain Response for `request`. It may raise an HTTP error."""
         raise NotImplementedError
+
+    if not TYPE_CHECKING:
+
+        def _has_no_body(self, *value):
+            raise TypeError(
+                "The body of a file or an event stream is made after the view returns, so the "
+                "view cannot read or change it. Fix: do that in a middleware."
+            )
+
+        body = property(_has_no_body, _has_no_body)
+        app_iter = Response.app_iter.setter(_has_no_body)
+        write = _has_no_body
+
+        def __str__(self):
+            return super().__str__(skip_body=True)

@@ -1,12 +1,13 @@
 """The JSON encoder behind every answer."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
 
 
-def _to_builtin(value: Any) -> Any:
+def to_builtin(value: Any) -> Any:
     if isinstance(value, str):
         return str.__str__(value)  # a subclass, such as Markup
     if hasattr(type(value), "__pydantic_serializer__"):
@@ -22,4 +23,12 @@ def _to_builtin(value: Any) -> Any:
     )
 
 
-encode_json = msgspec.json.Encoder(enc_hook=_to_builtin).encode
+encode_json = msgspec.json.Encoder(enc_hook=to_builtin).encode
+
+
+def dump_json(value: object, hook: Callable[[Any], Any] = to_builtin, **layout: Any) -> str:
+    """`json.dumps`, for every value that an answer can hold and with the same spellings."""
+    try:
+        return json.dumps(value, allow_nan=False, **layout)
+    except (TypeError, ValueError):  # msgspec knows more types, but fewer kinds of key
+        return json.dumps(json.loads(msgspec.json.encode(value, enc_hook=hook)), **layout)

@@ -2,46 +2,42 @@
 
 from __future__ import annotations
 
-import errno
 import io
 import os
 import secrets
-import stat
-import time
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import IO, Any, TypeAlias
 from wsgiref.handlers import format_date_time
 from wsgiref.types import WSGIEnvironment
 
 from rakuda._webob import set_parts
-from rakuda.errors import Headers, NotFound, exempt, status_line, with_defaults
-from rakuda.responses.base import PassiveBody, Response, build
+from rakuda.errors import Headers, NotFound, exempt, status_line
+from rakuda.responses.base import ClosingBody, PassiveBody, Response, build
 from rakuda.responses.deferred import AnsweredRequest, DeferredResponse
-from rakuda.responses.filenames import attachment, media_type_of
-from rakuda.responses.folders import find_file
+from rakuda.responses.filenames import content_headers
 from rakuda.responses.ranges import (
     Version,
     check_preconditions,
     client_is_current,
+    content_range,
     parse_date,
     requested_ranges,
 )
-from rakuda.responses.simple import with_charset
+from rakuda.responses.sources import facts_of, open_file, state_of, version_of
+
+BinaryFile: TypeAlias = IO[bytes] | io.BufferedIOBase | io.RawIOBase
+_Fields: TypeAlias = list[tuple[str, str]]
 
 _BLOCK = 64 * 1024
-_COARSEST_CLOCK = 2  # seconds, in a file system's times
-# Opening a named pipe would otherwise wait for a writer.
-_OPEN_FLAGS = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
-_NO_SUCH_FILE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG, errno.ELOOP)
 # These describe the body, so a 304 has none of them (RFC 9110, section 15.4.5).
 _BODY_HEADERS = ("content-type", "content-disposition", "accept-ranges")
-
 
 _http_date = lru_cache(maxsize=256)(format_date_time)
 
 
 def file(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryFile,
     *,
     directory: str | os.PathLike[str] | None = None,
     content_type: str | None = None,
@@ -51,27 +47,47 @@ def file(
     status: int = 200,
     headers: Headers | None = None,
 ) -> Response:
-    """A file, with ETag, Last-Modified and ranges; a 404 if there is none.
+    """Send a file, with its ETag, and answer conditions and ranges. A missing one is a 404.
 
-    With `directory`, `path` may come from the client: nothing outside that folder and no dot-file
-    is sent. `download` is the name to save the file as, or True for its own.
+        return responses.file(name, directory="reports", download=True)
+
+    Args:
+        path: A path, which is opened after the view returns; the content, as bytes; or an open
+            binary file, which is sent from its start and then closed.
+        directory: The folder to find `path` in, which may then come from the client: nothing
+            outside it and no dot-file is sent.
+        content_type: By default, that of the file's extension or of the `download` name's.
+        download: The name to save the file as, or True for its own.
+        max_age: Seconds for which a client may use its copy without asking.
+        immutable: The content never changes under this URL. Needs `max_age`.
     """
     if mistake := caching_mistake(max_age, immutable):
         raise ValueError(mistake)
-    name = os.path.basename(path)
-    saved_as = download if isinstance(download, str) and download else name
-    # An upload is often stored under a key, and only its download name has an extension.
-    media_type = content_type or media_type_of(name if "." in name[1:] else saved_as)
-    fields = [("Content-Type", with_charset(media_type))]
-    if download is not False:
-        fields.append(("Content-Disposition", attachment(saved_as)))
-    if headers:
-        fields = with_defaults(fields, headers)
+    source: str | bytes | IO[bytes]
+    if isinstance(path, str | os.PathLike):
+        name = source = os.fspath(path)
+    elif directory is not None:
+        raise TypeError("directory= needs a path. Fix: leave it out for bytes or an open file.")
+    else:
+        source = _as_file(path)
+        name = own if isinstance(own := getattr(source, "name", None), str) else ""
+    fields = content_headers(os.path.basename(name), content_type, download, headers)
     caching = "no-cache" if max_age is None else f"max-age={max_age}"
     if immutable:
         caching += ", immutable"
     folder = None if directory is None else os.fspath(directory)
-    return _FileResponse(os.fspath(path), folder, caching, status_line(status), fields)
+    return _FileResponse(source, folder, caching, status_line(status), fields)
+
+
+def _as_file(content: Any) -> Any:
+    if isinstance(content, bytes | bytearray | memoryview):
+        return bytes(content)
+    if not hasattr(content, "read") or isinstance(content.read(0), str):
+        raise TypeError(
+            f"file() takes a path, bytes or a binary file, not a {type(content).__name__}. "
+            'Fix: open the file with "rb", or encode the text.'
+        )
+    return content
 
 
 def caching_mistake(max_age: object, immutable: object) -> str | None:
@@ -87,82 +103,113 @@ def caching_mistake(max_age: object, immutable: object) -> str | None:
 class _FileResponse(DeferredResponse):
     def __init__(
         self,
-        path: str,
+        source: str | bytes | IO[bytes],
         directory: str | None,
         caching: str,
         status: str,
-        headers: list[tuple[str, str]],
+        headers: _Fields,
     ) -> None:
-        self._path, self._directory, self._caching = path, directory, caching
+        self._source, self._directory, self._caching = source, directory, caching
         set_parts(self, status, headers, [])
 
     def _resolve(self, request: AnsweredRequest) -> Response:
-        source, facts = self._open()
+        given = self._source
+        source: IO[bytes]
+        facts = None
+        if isinstance(given, str):
+            source, facts = self._open(given, request)
+        elif isinstance(given, bytes):
+            source = io.BytesIO(given)
+        elif getattr(source := given, "closed", False):
+            raise ValueError(
+                "The file that was given to responses.file is closed. "
+                "Fix: open it for each answer, and not in a `with` block; rakuda closes it."
+            )
         try:
             return self._answer(request, source, facts)
         except BaseException:
             source.close()
             raise
 
-    def _open(self) -> tuple[io.FileIO, os.stat_result]:
-        path, flags = self._path, _OPEN_FLAGS
-        if self._directory is not None:
-            path = find_file(self._directory, path) or ""
-            flags |= getattr(os, "O_NOFOLLOW", 0)  # in case it became a link just now
-        try:
-            descriptor = os.open(path, flags)
-        except (OSError, ValueError) as error:
-            # Any other failure, such as a lack of rights, is the server's fault and is logged.
-            if isinstance(error, OSError) and error.errno not in _NO_SUCH_FILE:
-                raise
-            raise exempt(NotFound()) from None
-        # From the open file, so that the headers describe the very bytes that are sent.
-        facts = os.fstat(descriptor)
-        if not stat.S_ISREG(facts.st_mode):
-            os.close(descriptor)
-            raise exempt(NotFound())
-        return io.FileIO(descriptor), facts
+    def _open(self, path: str, request: AnsweredRequest) -> tuple[io.FileIO, os.stat_result]:
+        folder = self._directory
+        if opened := open_file(path, folder):
+            return opened
+        # Within a folder the name may be the client's, whose mistakes are not worth a line.
+        if folder is None or not os.path.isdir(folder or os.curdir):
+            request.log.warning(
+                "There is no file %r to send, so the answer is a 404. It is opened after the "
+                "view returns: for a temporary one, give responses.file its bytes instead.",
+                os.path.join(folder or "", path),
+            )
+        raise exempt(NotFound())
 
     def _answer(
-        self, request: AnsweredRequest, source: io.FileIO, facts: os.stat_result
+        self, request: AnsweredRequest, source: IO[bytes], facts: os.stat_result | None
     ) -> Response:
-        environ, size, status = request.environ, facts.st_size, self.status
+        environ, status = request.environ, self.status
         method = environ["REQUEST_METHOD"]
         headers = {name.lower(): value for name, value in self.headerlist}
         fields = [field for field in self.headerlist if field[0].lower() != "content-length"]
 
-        def default(name: str, value: str) -> str:
+        def default(name: str, value: str | None) -> str | None:
             if (own := headers.get(name.lower())) is not None:
                 return own
-            fields.append((name, value))
+            if value is not None:
+                fields.append((name, value))
             return value
 
         # A shared cache must not hand one user's file to the next.
         privacy = "private, " if request._is_personal() else ""
         default("Cache-Control", privacy + self._caching)
         default("X-Content-Type-Options", "nosniff")
-        pieces: Sequence[bytes | range] = [range(size)]
+        size = facts.st_size if facts else _size_of(source)
+        parts: list[range] = []
         # An error page has no versions, and after a POST it is too late for conditions.
         if status.startswith("200") and method in ("GET", "HEAD"):
-            modified = max(0, int(min(facts.st_mtime, time.time())))
-            etag = default("ETag", f'"{facts.st_mtime_ns:x}-{size:x}"')
-            date = default("Last-Modified", _http_date(modified))
-            version = Version(etag, parse_date(date) if "last-modified" in headers else modified)
+            found = version_of(source, facts or facts_of(source))
+            modified = found.modified
+            date = default("Last-Modified", None if modified is None else _http_date(modified))
+            modified = parse_date(date) if "last-modified" in headers else modified
+            version = Version(default("ETag", found.etag), modified)
             check_preconditions(environ, version)
             if client_is_current(environ, version):
                 source.close()
                 kept = [field for field in fields if field[0].lower() not in _BODY_HEADERS]
                 return build("304 Not Modified", kept, [])
-            takes_ranges = default("Accept-Ranges", "bytes") == "bytes" and method == "GET"
-            if takes_ranges and (parts := requested_ranges(environ, version, size)):
-                status, pieces = "206 Partial Content", _partial(parts, size, fields)
+            if size is not None and default("Accept-Ranges", "bytes") == "bytes":
+                parts = requested_ranges(environ, version, size) if method == "GET" else []
+        if size is None:
+            fields += [field for field in self.headerlist if field[0].lower() == "content-length"]
+            blocks = iter(partial(source.read, _BLOCK), b"")
+            return build(status, fields, ClosingBody(blocks, lambda _: source.close()))
+        pieces: Sequence[bytes | range] = [range(size)]
+        if parts:
+            status, pieces = "206 Partial Content", _partial(parts, size, fields)
         fields.append(("Content-Length", str(sum(map(len, pieces)))))
-        return build(status, fields, FileBody(source, pieces, facts))
+        if facts is not None:
+            return build(status, fields, FileBody(source, pieces, facts))
+        if isinstance(self._source, bytes):
+            return build(status, fields, [_cut(self._source, piece) for piece in pieces])
+        # The user's file may be an upload or depend on a service, so the request waits for it.
+        return build(status, fields, ClosingBody(_read(source, pieces), lambda _: source.close()))
+
+
+def _size_of(source: IO[bytes]) -> int | None:
+    """None for what can only be read onwards, such as a pipe or another server's answer."""
+    if not (hasattr(source, "seekable") and source.seekable()):
+        return None
+    source.seek(0, io.SEEK_END)
+    return source.tell()
+
+
+def _cut(content: bytes, piece: bytes | range) -> bytes:
+    return piece if isinstance(piece, bytes) else content[piece.start : piece.stop]
 
 
 def _partial(parts: list[range], size: int, fields: list[tuple[str, str]]) -> list[bytes | range]:
     """The pieces of a 206's body. Adjusts `fields` to them."""
-    spans = [f"bytes {part.start}-{part.stop - 1}/{size}" for part in parts]
+    spans = [content_range(part, size) for part in parts]
     if len(parts) == 1:
         fields.append(("Content-Range", spans[0]))
         return [parts[0]]
@@ -177,47 +224,62 @@ def _partial(parts: list[range], size: int, fields: list[tuple[str, str]]) -> li
     return [*pieces, f"--{boundary}--\r\n".encode()]
 
 
+def _read(source: IO[bytes], pieces: Sequence[bytes | range]) -> Iterator[bytes]:
+    for piece in pieces:
+        if isinstance(piece, bytes):
+            yield piece
+            continue
+        source.seek(piece.start)
+        left = len(piece)
+        while left:
+            block = source.read(min(left, _BLOCK))
+            if not block:
+                raise OSError("The file was cut short while it was being sent.")
+            left -= len(block)
+            yield block
+
+
 class FileBody(PassiveBody):
-    """Ranges of an open file, with any bytes that stand between them."""
+    """Ranges of a file that rakuda has opened, with any bytes that stand between them."""
 
     def __init__(
-        self, source: io.FileIO, pieces: Sequence[bytes | range], facts: os.stat_result
+        self, source: IO[bytes], pieces: Sequence[bytes | range], facts: os.stat_result
     ) -> None:
         self._source, self._pieces, self._facts = source, pieces, facts
 
     def state(self) -> Hashable | None:
         """A key for these very bytes; None for a file so new that a change might not show in it."""
-        facts = self._facts
-        if time.time() - facts.st_ctime < _COARSEST_CLOCK:
-            return None
-        return facts.st_dev, facts.st_ino, facts.st_mtime_ns, facts.st_ctime_ns, *self._pieces
+        state = state_of(self._facts)
+        return None if state is None else (state, *self._pieces)
 
     def __iter__(self) -> Iterator[bytes]:
-        for piece in self._pieces:
-            if isinstance(piece, bytes):
-                yield piece
-                continue
-            self._source.seek(piece.start)
-            left = len(piece)
-            while left:
-                block = self._source.read(min(left, _BLOCK))
-                if not block:
-                    raise OSError("The file was cut short while it was being sent.")
-                left -= len(block)
-                yield block
+        return _read(self._source, self._pieces)
 
     def for_server(self, environ: WSGIEnvironment) -> Iterable[bytes]:
         """The server's own wrapper frees the thread, or uses sendfile."""
         wrapper, part = environ.get("wsgi.file_wrapper"), self._pieces[0]
         if wrapper is None or not isinstance(part, range) or len(part) <= _BLOCK:
             return self
-        # Many wrappers read to the end of the file. waitress's stops at Content-Length.
-        is_bounded = getattr(wrapper, "__module__", "").startswith("waitress.")
-        if part.stop != self._facts.st_size and not is_bounded:
+        is_to_the_end = part.stop == self._facts.st_size
+        # Other wrappers may send from the descriptor, up to the end of the file.
+        if not is_to_the_end and not getattr(wrapper, "__module__", "").startswith("waitress."):
             return self
         self._source.seek(part.start)
-        body: Iterable[bytes] = wrapper(self._source, _BLOCK)
+        source = self._source if is_to_the_end else _FileStart(self._source, part.stop)
+        body: Iterable[bytes] = wrapper(source, _BLOCK)
         return body
 
     def close(self) -> None:
         self._source.close()
+
+
+class _FileStart:
+    """A file that ends at `stop`, also for WSGI middleware that reads the server's wrapper."""
+
+    def __init__(self, source: IO[bytes], stop: int) -> None:
+        self._source, self._stop = source, stop
+        self.seek, self.tell, self.close = source.seek, source.tell, source.close
+
+    def read(self, size: int = -1) -> bytes:
+        left = max(0, self._stop - self.tell())
+        return self._source.read(left if size < 0 else min(size, left))

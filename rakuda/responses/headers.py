@@ -1,7 +1,9 @@
 """The one check of headers, on their way out."""
 
+import codecs
 import logging
 import re
+from collections.abc import Iterable
 from urllib.parse import quote
 from wsgiref.util import is_hop_by_hop
 
@@ -12,6 +14,8 @@ TOKEN = re.compile(r"[!#$%&'*+\-.^_`|~0-9A-Za-z]+")
 
 _UNSAFE = re.compile(r"[^\x20-\x7e\x80-\xff]+")
 _NOT_ASCII = re.compile(r"[^\x20-\x7e]+")
+_NOT_IN_URL = re.compile(r"[^!#-;=?-\[\]_a-z~]+")
+_CHARSET = re.compile(r';\s*charset="?([^\s";]+)', re.IGNORECASE)
 _MAX_KNOWN_NAMES = 512
 # Names that have passed the check before. An app uses few, so most responses need no more.
 _known_names: set[str] = set()
@@ -32,6 +36,39 @@ def safe_headers(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
 
 def safe_status(status: str) -> str:
     return status if status.isascii() and status.isprintable() else _NOT_ASCII.sub(_escape, status)
+
+
+def quote_url(url: str) -> str:
+    """Percent-encode what a URL cannot hold, and leave the rest, escapes included."""
+    return _NOT_IN_URL.sub(_escape, url)
+
+
+def header_value(headers: Iterable[tuple[str, str]], lower_name: str) -> str | None:
+    for name, value in headers:
+        if name.lower() == lower_name:
+            return str(value)
+    return None
+
+
+def body_length(headers: Iterable[tuple[str, str]]) -> int | None:
+    text = header_value(headers, "content-length") or ""
+    return int(text) if text.isdecimal() else None
+
+
+def declared_codec(headers: Iterable[tuple[str, str]]) -> str | None:
+    """The codec of Content-Type's charset; None if that is UTF-8, unknown or not given."""
+    match = _CHARSET.search(header_value(headers, "content-type") or "")
+    try:
+        codec = codecs.lookup(match[1]).name if match else "utf-8"
+    except LookupError:
+        return None
+    return None if codec == "utf-8" else codec
+
+
+def with_charset(media_type: str) -> str:
+    if media_type.startswith("text/") and "charset" not in media_type.lower():
+        return media_type + "; charset=utf-8"
+    return media_type
 
 
 def without_body_headers(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -21,7 +21,7 @@ _RANGE = re.compile(r"([0-9]{0,30})-([0-9]{0,30})")
 class Version:
     """What tells one state of a file from another."""
 
-    etag: str
+    etag: str | None
     modified: int | None  # whole seconds, as in the header
 
 
@@ -51,8 +51,8 @@ def check_preconditions(environ: WSGIEnvironment, version: Version) -> None:
 def client_is_current(environ: WSGIEnvironment, version: Version) -> bool:
     """Whether the answer is a 304."""
     if tags := environ.get("HTTP_IF_NONE_MATCH"):
-        held = [tag.removeprefix("W/") for tag in _ETAG.findall(tags)]
-        return tags.strip() == "*" or version.etag.removeprefix("W/") in held
+        held = [tag.removeprefix("W/") for tag in _ETAG.findall(tags) or [tags.strip()]]
+        return held == ["*"] or (version.etag or "").removeprefix("W/") in filter(None, held)
     since = parse_date(environ.get("HTTP_IF_MODIFIED_SINCE"))
     return since is not None and version.modified is not None and version.modified <= since
 
@@ -83,8 +83,12 @@ def requested_ranges(environ: WSGIEnvironment, version: Version, size: int) -> l
     return parts if len(merged) == len(parts) else merged  # the client's order, where it can be
 
 
+def content_range(part: range, size: int) -> str:
+    return f"bytes {part.start}-{part.stop - 1}/{size}"
+
+
 def _is_strong(version: Version) -> bool:
-    return not version.etag.startswith("W/")
+    return version.etag is not None and not version.etag.startswith("W/")
 
 
 def _if_range_holds(environ: WSGIEnvironment, version: Version) -> bool:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
-from rakuda.responses.base import ClosingBody, Response, build, close_body
+from rakuda.responses.base import ClosingBody, PassiveBody, Response, build, close_body
+from rakuda.responses.headers import body_length
 
 
 def call_wsgi(app: WSGIApplication, environ: WSGIEnvironment) -> Response:
@@ -16,26 +17,44 @@ def call_wsgi(app: WSGIApplication, environ: WSGIEnvironment) -> Response:
     def start_response(
         status: str, headers: list[tuple[str, str]], exc_info: Any = None
     ) -> Callable[[bytes], object]:
-        if exc_info is not None and handed_over:
-            raise exc_info[1].with_traceback(exc_info[2])
+        if exc_info is not None:
+            if handed_over:
+                raise exc_info[1].with_traceback(exc_info[2])
+            pending.clear()  # it belongs to the answer that is replaced
         started[:] = [(status, list(headers))]
         return pending.append
 
+    is_head, wrapper = environ["REQUEST_METHOD"] == "HEAD", environ.get("wsgi.file_wrapper")
     body = app(environ, start_response)
-    if started and isinstance(body, list | tuple) and not hasattr(body, "close"):
+    if started and not pending and isinstance(body, PassiveBody):
+        return build(*started[0], body)  # still a file that the server can send itself
+    is_whole = isinstance(body, list | tuple) and not hasattr(body, "close")
+    # For HEAD, an empty list says nothing of the length that GET would have.
+    if (
+        started
+        and is_whole
+        and (not is_head or body_length(started[0][1]) is not None or any(body))
+    ):
         return build(*started[0], [*pending, *body])
+    # Until its first byte, an app may start its answer or replace it (PEP 3333). Ours never does.
+    is_settled = is_head or isinstance(body, ClosingBody)
     try:
         chunks = iter(body)
-        # A generator calls start_response only when it is first asked for a chunk.
-        while not started and (chunk := next(chunks, None)) is not None:
-            pending.append(chunk)
+        while not (started and (is_settled or any(pending))):
+            if (chunk := next(chunks, None)) is None:
+                break
+            if chunk:
+                pending.append(chunk)
         if not started:
             raise RuntimeError(f"The WSGI app {app!r} never called start_response.")
+        handed_over = True
+        chunks = _merge(pending, chunks)
+        if type(body) is wrapper and (length := body_length(started[0][1])) is not None:
+            chunks = _first_bytes(chunks, length)  # a server would stop a file there
     except BaseException:
         close_body(body)
         raise
-    handed_over = True
-    return build(*started[0], ClosingBody(_merge(pending, chunks), lambda _: close_body(body)))
+    return build(*started[0], ClosingBody(chunks, lambda _: close_body(body)))
 
 
 def _merge(pending: deque[bytes], chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -46,3 +65,9 @@ def _merge(pending: deque[bytes], chunks: Iterable[bytes]) -> Iterator[bytes]:
             yield pending.popleft()
         yield chunk
     yield from pending
+
+
+def _first_bytes(chunks: Iterator[bytes], left: int) -> Iterator[bytes]:
+    while left > 0 and (chunk := next(chunks, None)) is not None:
+        yield chunk[:left]
+        left -= len(chunk)

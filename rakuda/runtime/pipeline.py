@@ -18,7 +18,7 @@ from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import ClosingBody, Response, close_body, is_stream, send
 from rakuda.runtime.context import Context
 from rakuda.runtime.errors import Failures, log_failure
-from rakuda.runtime.results import adopt
+from rakuda.runtime.results import adopt, spent_error
 from rakuda.runtime.services import unwind
 
 Endpoint: TypeAlias = Callable[[WSGIEnvironment, StartResponse, Sequence[str]], Iterable[bytes]]
@@ -69,7 +69,7 @@ def _layer(middleware: Middleware, call_next: Handler, failures: Failures) -> Ha
     def layer(request: Request) -> Response:
         try:
             response = call(request, call_next)
-            if response is request._response:
+            if response is request._response and not response.conditional_response:
                 return response
             if isinstance(response, BaseResponse):
                 return adopt(request, response)
@@ -98,6 +98,10 @@ def _end_and_send(
     request: Request, response: Response, context: Context, start_response: StartResponse
 ) -> Iterable[bytes]:
     if is_stream(response):
+        if spent := spent_error(request, response):
+            _release_and_log(request, spent)
+            response = _replace(request, response, spent, context)
+            return _end_and_send(request, response, context, start_response)
         status = response.status_code
 
         def on_close(error: BaseException | None) -> None:

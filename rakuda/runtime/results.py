@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, get_args, get_origin
 
-from rakuda._webob import BaseResponse, HTTPException
+from rakuda._webob import BaseResponse, HTTPException, set_parts
 from rakuda.binding.output.encoders import BadOutput, Output, json_encoder
 from rakuda.errors import HTTPError, status_line
 from rakuda.introspect.annotations import is_subclass, take_apart
@@ -16,16 +16,29 @@ from rakuda.responses.base import (
     Response,
     build,
     close_body,
+    conditional,
+    is_spent,
 )
 from rakuda.responses.deferred import DeferredResponse
-from rakuda.responses.headers import BODILESS
+from rakuda.responses.headers import BODILESS, declared_codec
 from rakuda.responses.simple import TEXT
 from rakuda.responses.sse import EventStream
-from rakuda.responses.wsgi import call_wsgi
 
 
 class _DefaultStatus(str):
     """The status of a Response parameter until the view sets one."""
+
+
+class _Reply(Response):
+    """A view's Response parameter, which has no body yet."""
+
+    tag_options: dict[str, Any] | None = None
+
+    def md5_etag(self, body: bytes | None = None, set_content_md5: bool = False) -> None:
+        if body is None and not self.has_body:  # else every answer would have the same tag
+            self.tag_options = {"set_content_md5": set_content_md5}
+        else:
+            super().md5_etag(body, set_content_md5)
 
 
 def reply_provider(status: int | None) -> Callable[[Request], Response]:
@@ -33,7 +46,8 @@ def reply_provider(status: int | None) -> Callable[[Request], Response]:
 
     def provide(request: Request) -> Response:
         if request._reply is None:
-            request._reply = build(default, [], [b""])
+            request._reply = object.__new__(_Reply)
+            set_parts(request._reply, default, [], [b""])
         return request._reply
 
     return provide
@@ -63,29 +77,50 @@ def head_and_body(
 
 def to_response(request: Request, value: Any, output: Output, status: str | None) -> Response:
     reply, request._reply = request._reply, None
-    if reply is not None and value is not reply and reply.app_iter != [b""]:
+    if reply is None:
+        if isinstance(value, BaseResponse):
+            return adopt(request, value)
+        request._response = response = build(*head_and_body(value, output, status))
+        return response
+    response = _with_reply(request, reply, value, output, status)
+    if isinstance(reply, _Reply) and reply.tag_options is not None:
+        response.md5_etag(**reply.tag_options)
+    if reply.conditional_response or (
+        isinstance(value, BaseResponse) and value.conditional_response
+    ):
+        response.conditional_response = True
+        return adopt(request, response)
+    return response
+
+
+def _with_reply(
+    request: Request, reply: Response, value: Any, output: Output, status: str | None
+) -> Response:
+    """The view's result with what it has set on its Response parameter."""
+    if value is not reply and reply.app_iter != [b""]:
         close_body(reply.app_iter)
         raise BadOutput(
             "The view gave its Response parameter a body, and did not return it. "
             "Fix: return that response, or return the content itself."
         )
     if isinstance(value, BaseResponse):
-        response = adopt(request, value)
-        if value is reply:
+        response = adopt(request, value, conditions=False)
+        if value is not reply:
+            _merge(response.headerlist, reply.headerlist)
+        else:
             response.status = str(response.status)
             if response.status[:3] not in BODILESS:
                 response.headers.setdefault("Content-Type", TEXT)
-        elif reply is not None:
-            _merge(response.headerlist, reply.headerlist)
         return response
-    if reply is not None and type(reply.status) is not _DefaultStatus:
+    if type(reply.status) is not _DefaultStatus:
         status = reply.status
     status, headers, body = head_and_body(value, output, status)
-    if reply is not None:
-        own = [item for item in reply.headerlist if item[0].lower() != "content-length"]
-        _merge(own, headers, keep_length=True)
-        headers = own
-    request._response = response = build(status, headers, body)
+    own = [item for item in reply.headerlist if item[0].lower() != "content-length"]
+    if isinstance(value, str) and (codec := declared_codec(own)):
+        body = [body[0].decode().encode(codec)]
+        headers = [("Content-Length", str(len(body[0])))]
+    _merge(own, headers, keep_length=True)
+    request._response = response = build(status, own, body)
     return response
 
 
@@ -99,15 +134,15 @@ def _merge(
     headers.extend([item for item in others if item[0].lower() not in present])
 
 
-def adopt(request: Request, response: BaseResponse) -> Response:
+def adopt(request: Request, response: BaseResponse, conditions: bool = True) -> Response:
     """A Response that belongs to this request alone, whose body is sure to be closed."""
     if type(response) is not Response:
         if isinstance(response, DeferredResponse):
             response = response._resolve(request)
         elif isinstance(response, HTTPException) and response.status_code >= 400:
             raise response
-    if response.conditional_response:
-        response = _conditional(request, response)
+    if response.conditional_response and conditions:
+        response = conditional(response, request.environ)
     # A copy, as the original may be a constant to which middleware must not add its cookies.
     headers, body = list(response.headerlist), response.app_iter
     if type(body) is list or type(body) is tuple:
@@ -116,6 +151,8 @@ def adopt(request: Request, response: BaseResponse) -> Response:
             headers.append(("Content-Length", str(sum(map(len, body)))))
         body = list(body)
     else:
+        if error := spent_error(request, response):
+            raise error
         if not isinstance(body, ClosingBody | PassiveBody):
             body = ClosingBody(body, _nothing)  # so that closing it twice does no harm
         request._bodies += (body,)
@@ -123,16 +160,17 @@ def adopt(request: Request, response: BaseResponse) -> Response:
     return adopted
 
 
+def spent_error(request: Request, response: BaseResponse) -> RuntimeError | None:
+    """The error for a stream that would be sent as an empty body, because it was read before."""
+    if not is_spent(response.app_iter) or request.method == "HEAD":
+        return None
+    if response.status[:3] in BODILESS:
+        return None
+    return RuntimeError(
+        "The response's stream has already been read. Fix: make a new stream for each answer. "
+        "A middleware can read response.body, which keeps it."
+    )
+
+
 def _nothing(error: BaseException | None) -> None:
     pass
-
-
-def _conditional(request: Request, response: BaseResponse) -> Response:
-    environ = dict(request.environ)
-    # WebOb raises for a malformed value, which our accessors read as absent.
-    for name in ("range", "if_range", "if_modified_since", "if_none_match"):
-        if not getattr(request, name):
-            environ.pop("HTTP_" + name.upper(), None)
-    if "HTTP_IF_RANGE" in environ:
-        environ["HTTP_IF_RANGE"] = str(request.if_range)
-    return call_wsgi(response.conditional_response_app, environ)

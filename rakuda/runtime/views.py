@@ -157,6 +157,8 @@ class RouteRunner:
         invoke, guard = self._invoke, self._guard
         try:
             request.exception = None  # a middleware may be trying again
+            if request._has_files:
+                request._rewind()
             if guard is not None:
                 guard(request)
             value = invoke(request.environ, request._segments, request)

@@ -12,7 +12,7 @@ from jinja2 import nodes
 from rakuda.problems import Location, Mistake, Problem, did_you_mean
 from rakuda.templates.jinja import JinjaTemplates
 
-Findings: TypeAlias = Iterator[tuple[int, Mistake]]  # each with its line
+Mistakes: TypeAlias = Iterator[tuple[int, Mistake]]  # each with its line
 CheckRoute: TypeAlias = Callable[[str], Mistake | None]
 
 
@@ -25,7 +25,7 @@ def check_templates(templates: JinjaTemplates, check_route: CheckRoute | None) -
     ]
 
 
-def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None) -> Findings:
+def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None) -> Mistakes:
     environment = templates.environment
     try:
         source = templates.loader.get_source(environment, name)[0]
@@ -53,7 +53,7 @@ def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None)
         yield 1, Mistake(message, "let the app's user read it.")
 
 
-def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> Findings:
+def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> Mistakes:
     # Jinja2 reports only the first, and one inside an `if` only when that branch runs.
     asked_for = {
         test.node.value
@@ -70,7 +70,7 @@ def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> F
                 yield node.lineno, Mistake(f'No template {word} is named "{node.name}".', fix)
 
 
-def _missing_templates(templates: JinjaTemplates, tree: nodes.Template) -> Findings:
+def _missing_templates(templates: JinjaTemplates, tree: nodes.Template) -> Mistakes:
     loader = templates.loader
     for kind in (nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport):
         for node in tree.find_all(kind):
@@ -81,7 +81,7 @@ def _missing_templates(templates: JinjaTemplates, tree: nodes.Template) -> Findi
             yield node.lineno, Mistake(f'No template is named "{name}".', fix)
 
 
-def _called_values(tree: nodes.Template) -> Findings:
+def _called_values(tree: nodes.Template) -> Mistakes:
     """In Flask these two are functions."""
     own = {name.name for name in tree.find_all(nodes.Name) if name.ctx != "load"}
     own.update(macro.name for macro in tree.find_all(nodes.Macro))
@@ -93,7 +93,7 @@ def _called_values(tree: nodes.Template) -> Findings:
             yield call.lineno, Mistake(f"{name} is no function.", f"write {{{{ {name} }}}}.")
 
 
-def _bad_routes(tree: nodes.Template, check_route: CheckRoute) -> Findings:
+def _bad_routes(tree: nodes.Template, check_route: CheckRoute) -> Mistakes:
     for call in tree.find_all(nodes.Call):
         if call.args and _is_url_for(call.node):
             name = _literal(call.args[0])

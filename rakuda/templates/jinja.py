@@ -5,8 +5,9 @@ from __future__ import annotations
 import glob
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import jinja2
@@ -15,6 +16,7 @@ from jinja2.environment import TemplateModule
 from rakuda.parsing.media import marked_codec
 from rakuda.problems import did_you_mean
 from rakuda.request import Request
+from rakuda.responses.encoding import dump_json, to_builtin
 
 # Jinja2 hides a render's values from imported macros, but not its globals. So ours are globals,
 # and find their request here.
@@ -29,7 +31,7 @@ class JinjaTemplates:
     ) -> None:
         self.loader = _Loader(directories)
         _restart_on_change(self.loader.paths.values())
-        self.environment = environment = jinja2.Environment(
+        self.environment = environment = _Environment(
             loader=self.loader,
             autoescape=True,  # whatever the extension, since the answer is always HTML
             undefined=_Undefined,
@@ -37,17 +39,17 @@ class JinjaTemplates:
             cache_size=-1,
         )
         environment.template_class = _Template
-        environment.policies["json.dumps_kwargs"] = {"sort_keys": True, "default": _as_json}
+        environment.policies["json.dumps_function"] = partial(dump_json, hook=_as_json)
         environment.filters.update(filters)
         environment.globals.update(
             values,
             url_for=_url_for,
-            csrf_token=_RequestText("csrf_token"),
-            csp_nonce=_RequestText("csp_nonce"),
+            csrf_token=_RequestText("csrf_token", lambda request: request._get_csrf_token),
+            csp_nonce=_RequestText("csp_nonce", lambda request: request._get_csp_nonce),
         )
 
     def render(self, request: Request, name: str, values: Mapping[str, object]) -> str:
-        template = self.environment.get_template(name)
+        template = self.environment.get_template(_plain_name(name))
         token = _rendering.set(request)
         try:
             return template.render({"request": request, **values})
@@ -76,8 +78,18 @@ class _Loader(jinja2.BaseLoader):
         return data.decode(marked_codec(data) or "utf-8"), path, None
 
     def path_of(self, name: str) -> str | None:
-        # Jinja2's own loaders also take "/base.html" and "./base.html".
-        return self.paths.get("/".join(part for part in name.split("/") if part not in ("", ".")))
+        return self.paths.get(_plain_name(name))
+
+
+class _Environment(jinja2.Environment):
+    def join_path(self, template: str, parent: str) -> str:
+        # Jinja2 keeps a compiled template under the name as written, and would read the file anew.
+        return _plain_name(template) if isinstance(template, str) else template
+
+
+def _plain_name(name: str) -> str:
+    """Jinja2's own loaders also take "/base.html" and "./base.html"."""
+    return "/".join(part for part in name.split("/") if part not in ("", "."))
 
 
 def _walk(folder: str, prefix: str, above: tuple[str, ...]) -> Iterator[tuple[str, str]]:
@@ -145,8 +157,8 @@ def _url_for(name: str, /, **values: object) -> str:
 class _RequestText:
     """Text that is only made if a template prints it: a token costs a cookie."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, maker: Callable[[Request], object]) -> None:
+        self._name, self._maker = name, maker
 
     def __str__(self) -> str:
         text: str = getattr(_request(self._name), self._name)
@@ -154,10 +166,13 @@ class _RequestText:
 
     def __bool__(self) -> bool:
         """Whether its middleware has run, for a layout that is also used without it."""
-        return getattr(_request(self._name), f"_get_{self._name}") is not None
+        return self._maker(_request(self._name)) is not None
 
 
-def _as_json(value: object) -> str:
+def _as_json(value: object) -> object:
     if isinstance(value, _RequestText | jinja2.Undefined):
         return str(value)
-    raise TypeError(f"tojson cannot encode a {type(value).__name__}.")
+    try:
+        return to_builtin(value)
+    except TypeError:
+        raise TypeError(f"tojson cannot encode a {type(value).__name__}.") from None

@@ -196,7 +196,8 @@ def test_long_escaped_value_is_decoded_whole_in_little_memory(shift):
 @pytest.mark.parametrize("headers", [["X: " + "y" * 5000], ["X: y"] * 8])
 def test_headers_of_a_part(headers):
     got = ask(takes_form, body=multipart(text_part("x", "1", *headers)), type=MULTIPART).problem
-    assert got == (413, "A part of the form has too many or long headers.")
+    want = 413, "A part of the form has more than 8 headers, or one of more than 4224 bytes."
+    assert got == want
 
 
 def test_number_length():
