@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Collection
-from dataclasses import dataclass, field
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 from wsgiref.types import WSGIEnvironment
 
 from rakuda.parsing.cookies import parse_cookies
 from rakuda.parsing.media import environ_key, header_text
 from rakuda.parsing.query import last_values
-from rakuda.problems import Mistake
+from rakuda.problems import Mistake, shown
 from rakuda.responses.headers import TOKEN
 
-__all__ = ["APIKey", "Basic", "BasicCredential", "Bearer", "Identity"]
+__all__ = ["APIKey", "Basic", "BasicCredential", "Bearer", "Identity", "OAuth2", "OpenIDConnect"]
+
+SCOPE = re.compile(r"[!#-\[\]-~]+")  # RFC 6749, section 3.3
+
+_REALM = "Restricted"
+# With a host, or relative to the API. A fragment is not allowed (RFC 6749, sections 3.1 and 3.2).
+_URL = re.compile(r"(?:https?://[^/?#\s]+|(?!//|[^/?]*:)[^#\s])[^#\s]*")
 
 
 @dataclass(frozen=True)
@@ -34,20 +41,44 @@ class BasicCredential:
     password: str = field(repr=False)
 
 
-@dataclass(frozen=True, slots=True)
-class Bearer:
-    """A token in `Authorization: Bearer <token>`. `word` replaces "Bearer"."""
+class _InAuthorization:
+    """A scheme whose credential follows a word in the Authorization header."""
 
-    word: str = "Bearer"
+    __slots__ = ()
+    word: str
+
+    def _source(self) -> tuple[str, str]:
+        return "authorization", self.word.lower()
+
+    def _is_present(self, environ: WSGIEnvironment) -> bool:
+        first: list[str] = environ.get("HTTP_AUTHORIZATION", "").lower().split()[:1]
+        return first == [self.word.lower()]
+
+
+class TokenScheme(_InAuthorization):
+    """The base of the schemes that read a token."""
+
+    __slots__ = ()
 
     def _extract(self, environ: WSGIEnvironment) -> str | None:
         return _authorization(environ, self.word)
 
+    def _follows_rfc_6750(self) -> bool:
+        return self.word.lower() == "bearer"
+
     def _challenge(self) -> str:
-        return self.word
+        # RFC 6750, section 3, wants at least one parameter.
+        return f'{self.word} realm="{_REALM}"' if self._follows_rfc_6750() else self.word
 
     def _how_to_send(self) -> str:
         return f'Send the header "Authorization: {self.word} <token>".'
+
+
+@dataclass(frozen=True, slots=True)
+class Bearer(TokenScheme):
+    """A token in `Authorization: Bearer <token>`. `word` replaces "Bearer"."""
+
+    word: str = "Bearer"
 
     def _check(self) -> None:
         if not isinstance(self.word, str) or not TOKEN.fullmatch(self.word):
@@ -55,13 +86,68 @@ class Bearer:
 
 
 @dataclass(frozen=True, slots=True)
-class Basic:
+class OAuth2(TokenScheme):
+    """A bearer token from an OAuth 2 flow, which "Authorize" on the docs page can run.
+
+        config.set_authenticator(verify, OAuth2("/token", scopes={"read": "See your orders"}))
+
+    It neither issues nor verifies tokens: the authenticator gets one as its `credential`.
+
+    Args:
+        token_url: Where a client gets a token: a path of this app, or a whole URL.
+        authorization_url: Gives the authorization code flow, in place of the password flow.
+        scopes: All that a token can have, as names or as names with their descriptions. Where
+            this is the only scheme, a guard that asks for another is a problem at the commit.
+    """
+
+    token_url: str
+    _: KW_ONLY
+    authorization_url: str | None = None
+    scopes: Mapping[str, str] | Collection[str] | None = field(default=None, hash=False)
+    word: str = field(default="Bearer", init=False, repr=False)
+
+    def _check(self) -> None:
+        _check_url("token_url", self.token_url)
+        if self.authorization_url is not None:
+            _check_url("authorization_url", self.authorization_url)
+        if (scopes := self.scopes) is None:
+            return
+        fix = 'pass names without spaces, as in ["read"] or {"read": "See your orders"}.'
+        if (
+            isinstance(scopes, str)
+            or not isinstance(scopes, Collection)
+            or not all(isinstance(name, str) and SCOPE.fullmatch(name) for name in scopes)
+            or (
+                isinstance(scopes, Mapping) and not all(isinstance(t, str) for t in scopes.values())
+            )
+        ):
+            raise Mistake(f"scopes={shown(scopes)} is not valid for OAuth2.", fix)
+
+
+@dataclass(frozen=True, slots=True)
+class OpenIDConnect(TokenScheme):
+    """A bearer token from an OpenID Connect provider. The authenticator verifies it.
+
+    `url` is that of the provider's discovery document, from which the docs page learns its flows:
+    `OpenIDConnect("https://id.example/.well-known/openid-configuration")`.
+    """
+
+    url: str
+    word: str = field(default="Bearer", init=False, repr=False)
+
+    def _check(self) -> None:
+        _check_url("url", self.url)
+
+
+@dataclass(frozen=True, slots=True)
+class Basic(_InAuthorization):
     """A user name and a password (RFC 7617)."""
 
-    realm: str = "Restricted"
+    realm: str = _REALM
+    word: str = field(default="Basic", init=False, repr=False)
 
     def _extract(self, environ: WSGIEnvironment) -> BasicCredential | None:
-        encoded = _authorization(environ, "Basic")
+        encoded = _authorization(environ, self.word)
         if encoded is None:
             return None
         try:
@@ -92,14 +178,24 @@ class APIKey:
     query: str | None = None
     cookie: str | None = None
 
-    def _extract(self, environ: WSGIEnvironment) -> str | None:
+    def _read(self, environ: WSGIEnvironment) -> str | None:
         if self.header is not None:
-            key = environ.get(environ_key(self.header), "").strip()
-        elif self.query is not None:
-            key = last_values(environ.get("QUERY_STRING", "")).get(self.query)
-        else:
-            key = parse_cookies(environ.get("HTTP_COOKIE", "")).get(self.cookie or "")
+            key: str | None = environ.get(environ_key(self.header))
+            return key and key.strip()
+        if self.query is not None:
+            return last_values(environ.get("QUERY_STRING", "")).get(self.query)
+        return parse_cookies(environ.get("HTTP_COOKIE", "")).get(self.cookie or "")
+
+    def _extract(self, environ: WSGIEnvironment) -> str | None:
+        key = self._read(environ)
         return key if key and _is_visible_ascii(key) else None
+
+    def _is_present(self, environ: WSGIEnvironment) -> bool:
+        return self._read(environ) is not None
+
+    def _source(self) -> tuple[str, str]:
+        place, name = self._places()[0]
+        return place, name.lower() if place == "header" else name
 
     def _places(self) -> list[tuple[str, str]]:
         places = (("header", self.header), ("query", self.query), ("cookie", self.cookie))
@@ -126,7 +222,13 @@ class APIKey:
             raise Mistake(f'Servers drop the header "{name}".', "use hyphens for its underscores.")
 
 
-Scheme: TypeAlias = Bearer | Basic | APIKey
+Scheme: TypeAlias = Bearer | OAuth2 | OpenIDConnect | Basic | APIKey
+
+
+def _check_url(option: str, url: object) -> None:
+    if not isinstance(url, str) or not _URL.fullmatch(url):
+        fix = 'pass a path, such as "/token", or a URL that starts with "https://".'
+        raise Mistake(f"{option}={shown(url)} is not valid.", fix)
 
 
 def _authorization(environ: WSGIEnvironment, word: str) -> str | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 from wsgiref.types import WSGIEnvironment
 
-from rakuda.auth import Identity, Scheme
+from rakuda.auth import Identity, Scheme, TokenScheme
 from rakuda.binding.plan import Argument, Injected, Plan
 from rakuda.errors import HTTPError
 from rakuda.events import Event
@@ -46,10 +46,42 @@ class Service:
 
 
 @dataclass(frozen=True, slots=True)
-class Authenticator:
+class Alternative:
+    """One way to be identified: a function, and where its credential is."""
+
     call: Call
     scheme: Scheme
+    takes_credential: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Authenticator:
+    """What one set_authenticator() declares."""
+
+    alternatives: tuple[Alternative, ...]
     location: Location
+
+    def choose(self, environ: WSGIEnvironment) -> Alternative | None:
+        """The alternative that decides. Even a malformed credential keeps the later ones out."""
+        for each in self.alternatives:
+            if not each.takes_credential or each.scheme._is_present(environ):
+                return each
+        return None
+
+    def token_scheme(self, environ: WSGIEnvironment) -> TokenScheme | None:
+        """The scheme of the alternative that decides, if it does so by a token."""
+        chosen = self.choose(environ)
+        if chosen and chosen.takes_credential and isinstance(chosen.scheme, TokenScheme):
+            return chosen.scheme
+        return None
+
+    @property
+    def call(self) -> Call:
+        return self.alternatives[0].call
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.alternatives[0].scheme
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +90,11 @@ class Requirement:
 
     scopes: tuple[str, ...] = ()
     roles: tuple[str, ...] = ()
+
+
+def scopes_of(requirements: Iterable[Requirement]) -> tuple[str, ...]:
+    """All the scopes that are needed, those of the outermost level first."""
+    return tuple(dict.fromkeys(scope for level in requirements for scope in level.scopes))
 
 
 @dataclass(frozen=True, slots=True)

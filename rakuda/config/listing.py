@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 from rakuda.problems import name_of
-from rakuda.tree import Node, Requirement, Route, Tree
+from rakuda.tree import Node, Requirement, Route, Tree, scopes_of
 
 _HEADINGS = ("ROUTE", "NAME", "VIEW", "WHERE", "MIDDLEWARE", "REQUIRES")
 
 
 def tree_text(tree: Tree) -> str:
-    rows = [_HEADINGS, *_rows(tree.root, "")]
+    rows = [_HEADINGS, *_rows(tree.root, None, "")]
     table = [row for row in rows if not isinstance(row, str)]
     shown = [at for at in range(len(_HEADINGS)) if at < 4 or any(row[at] for row in table[1:])]
     widths = {at: max(len(row[at]) for row in table) for at in shown}
@@ -24,12 +24,15 @@ def tree_text(tree: Tree) -> str:
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
-def _rows(node: Node, indent: str) -> Iterator[str | tuple[str, ...]]:
+def _rows(node: Node, parent: Node | None, indent: str) -> Iterator[str | tuple[str, ...]]:
     """A string for each group's heading, and cells for each route."""
     words = ["group" if indent else "root", str(node.prefix) if node.adds_prefix else ""]
     words.append(f'"{node.name}"' if node.name else "")
     if node.own_middleware:
         words.append(f"uses {', '.join(map(name_of, node.own_middleware))}")
+    if parent is None or node.authenticator is not parent.authenticator:
+        ways = [f"{each['function']} ({each['scheme']})" for each in _alternatives(node)]
+        words.append(f"identifies by {' or '.join(ways)}" if ways else "")
     yield indent + " ".join(filter(None, words))
     for route in node.routes:
         yield (
@@ -41,7 +44,17 @@ def _rows(node: Node, indent: str) -> Iterator[str | tuple[str, ...]]:
             _requirements_text(route.requirements),
         )
     for child in node.children:
-        yield from _rows(child, indent + "  ")
+        yield from _rows(child, node, indent + "  ")
+
+
+def _alternatives(place: Node | Route) -> list[dict[str, str]]:
+    """The authenticators in the order in which they are asked, where there is a choice."""
+    alternatives = place.authenticator.alternatives if place.authenticator else ()
+    return [
+        {"function": name_of(each.call.function), "scheme": type(each.scheme).__name__}
+        for each in alternatives
+        if len(alternatives) > 1
+    ]
 
 
 def view_name(route: Route) -> str:
@@ -72,10 +85,10 @@ def node_data(node: Node) -> dict[str, Any]:
 def route_data(route: Route) -> dict[str, Any]:
     levels = route.requirements
     requires = {
-        "scopes": list(dict.fromkeys(scope for level in levels for scope in level.scopes)),
+        "scopes": list(scopes_of(levels)),
         "roles": [list(level.roles) for level in levels if level.roles],
     }
-    return {
+    data = {
         "method": route.method,
         "path": route.path,
         "name": route.name,
@@ -86,3 +99,4 @@ def route_data(route: Route) -> dict[str, Any]:
         "middleware": [name_of(each) for each in route.middleware],
         "requires": requires if levels else None,
     }
+    return data | ({"authenticators": ways} if (ways := _alternatives(route)) else {})

@@ -16,8 +16,10 @@ from rakuda.parsing.media import environ_key
 from rakuda.problems import Mistake
 from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import Response, is_stream
+from rakuda.tree import Route
 
 _SAFE_METHODS = frozenset(("GET", "HEAD", "OPTIONS", "TRACE"))
+_SENT_BY_BROWSERS = ("basic", "digest", "negotiate", "ntlm")  # as a word in Authorization
 _COOKIE_AGE = 365 * 24 * 3600
 # The cookie is "v1.<random>". A token is "v1.<salt>.<signature of salt and cookie>".
 _COOKIE = r"v1\.[A-Za-z0-9_-]{43}"
@@ -45,7 +47,8 @@ class CSRF(Checked):
 
     The browser must name this origin or one of `trusted_origins`, and `request.csrf_token` must
     come back in the form field `field` or the header `header`. `exempt(request)` returns True for
-    a request that needs no check, such as a webhook's. For `secret` and `secure`, see Sessions.
+    a request that needs no check, such as a webhook's. With `exempt_bearer`, a caller who is
+    identified by a bearer token needs no CSRF token. For `secret` and `secure`, see Sessions.
     """
 
     _if_twice = "and a form holds only one token"
@@ -61,6 +64,7 @@ class CSRF(Checked):
         secure: bool | None = None,
         same_site: SameSite = "lax",
         exempt: Callable[[Request], bool] | None = None,
+        exempt_bearer: bool = False,
     ) -> None:
         options = self._options
         self._signer = Signer(options, secret, "rakuda.csrf.v1")
@@ -75,6 +79,7 @@ class CSRF(Checked):
         if exempt is not None:
             options.function("exempt", exempt, '"webhook" in request.route.tags')
         self._exempt = exempt
+        self._exempt_bearer = options.flag("exempt_bearer", exempt_bearer)
 
     def _refusals(self, method: str) -> tuple[type[HTTPError], ...]:
         if method in _SAFE_METHODS:
@@ -107,7 +112,8 @@ class CSRF(Checked):
             and not (self._exempt and self._exempt(request))
         ):
             self._check_origin(environ)
-            self._check_token(request)
+            if not (self._exempt_bearer and _is_identified_by_token(request)):
+                self._check_token(request)
         response = call_next(request)
         if visitor.token is None and _is_streamed_page(response):
             visitor.get_token()  # it may ask once the headers, and so the cookie, are gone
@@ -145,6 +151,8 @@ class CSRF(Checked):
             raise CSRFTokenInvalid("The CSRF token does not fit the CSRF cookie. Reload the page.")
 
     def _advice(self, environ: WSGIEnvironment) -> str:
+        if self._exempt_bearer and "HTTP_AUTHORIZATION" in environ:
+            return "A valid bearer token would need none, but the Authorization header has none."
         if self._cookie.is_secure(environ) and environ.get("HTTP_ORIGIN", "").startswith("http:"):
             return "It is a Secure cookie, so open the page over HTTPS."
         return "Allow cookies and reload the page."
@@ -176,6 +184,19 @@ class _Visitor:
             salt = token_urlsafe(16)
             self.token = f"v1.{salt}.{self._csrf._signer.sign(f'{salt}.{cookie}')}"
         return self.token
+
+
+def _is_identified_by_token(request: Request) -> bool:
+    """No browser adds a token by itself, so no other site can borrow one."""
+    route = request.route
+    authenticator = route.authenticator if isinstance(route, Route) else None
+    scheme = authenticator.token_scheme(request.environ) if authenticator else None
+    # Any other authenticator is left alone, as it may need a session that is opened further in.
+    if scheme is None or scheme.word.lower() in _SENT_BY_BROWSERS or request.identity is None:
+        return False
+    # A middleware may have changed the header since the identity was found.
+    token = scheme._extract(request.environ)
+    return token is not None and token == request._credential
 
 
 def _is_streamed_page(response: Response) -> bool:

@@ -24,18 +24,37 @@ _INTEGRITY = {
     STYLE: "sha384-S+iZGxcLHU1ByODKehPIOcS0UkxgKTWKdT/VtKStv2S430eyGsmjt/NeSxrQq6Ke",
 }
 # It never varies, so the policy can allow it by its hash.
+# The page is also where an OAuth 2 provider sends its pop-up window back to.
 _START = """
 const root = document.getElementById("docs");
-SwaggerUIBundle({
-  domNode: root,
-  url: root.dataset.url,
-  deepLinking: true,
-  validatorUrl: null,
-  defaultModelsExpandDepth: 0,
-});
+const answer = new URLSearchParams(location.search);
+let waiting;
+try {
+  waiting = answer.has("state") && window.opener.swaggerUIRedirectOauth2;
+} catch {}
+if (waiting) {
+  if (answer.has("code") && answer.get("state") === waiting.state) {
+    delete waiting.state;
+    waiting.auth.code = answer.get("code");
+    waiting.callback({auth: waiting.auth, redirectUrl: waiting.redirectUrl});
+  } else {
+    const message = answer.get("error") || "The provider's answer does not fit the request.";
+    waiting.errCb({authId: waiting.auth.name, source: "auth", level: "error", message});
+  }
+  window.close();
+} else {
+  SwaggerUIBundle({
+    domNode: root,
+    url: root.dataset.url,
+    deepLinking: true,
+    validatorUrl: null,
+    defaultModelsExpandDepth: 0,
+    oauth2RedirectUrl: location.origin + location.pathname,
+  }).initOAuth({usePkceWithAuthorizationCodeGrant: true});
+}
 """
 _START_HASH = base64.b64encode(hashlib.sha256(_START.encode()).digest()).decode()
-_ORIGIN = re.compile(r"https?://[A-Za-z0-9.-]+(:[0-9]+)?(?=/|\Z)")
+_ORIGIN = re.compile(r"https?://[A-Za-z0-9.-]+(:[0-9]+)?(?=[/?]|\Z)|https:\Z")
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -82,9 +101,9 @@ def find_assets() -> Assets | None:
 
 
 def render_page(
-    title: str, document_url: str, asset_urls: dict[str, str], servers: Iterable[str]
+    title: str, document_url: str, asset_urls: dict[str, str], fetched: Iterable[str]
 ) -> Response:
-    """The page, with the CDN's files if `asset_urls` is empty."""
+    """The page, with the CDN's files if `asset_urls` is empty. Its scripts may reach `fetched`."""
     if asset_urls:
         sources = dict.fromkeys(_INTEGRITY, "'self'")
         links = {name: f'"{html.escape(url)}"' for name, url in asset_urls.items()}
@@ -94,7 +113,7 @@ def render_page(
             name: f'"{_CDN}{name}" integrity="{digest}" crossorigin="anonymous"'
             for name, digest in _INTEGRITY.items()
         }
-    origins = dict.fromkeys(match[0] for url in servers if (match := _ORIGIN.match(url)))
+    origins = dict.fromkeys(match[0] for url in fetched if (match := _ORIGIN.match(url)))
     policy = (
         "default-src 'none'",
         f"script-src {sources[SCRIPT]} 'sha256-{_START_HASH}'",

@@ -53,8 +53,11 @@ def _may_be_other(route: Route) -> bool:
     wanted = [cls for cls in route.identities if cls is not Identity]
     if not wanted or route.authenticator is None:
         return False
-    returns = read_signature(route.authenticator.call.function, "authenticator").returns
-    given = [take_apart(member).core for member in union_members(returns)]
+    given = [
+        take_apart(member).core
+        for each in route.authenticator.alternatives
+        for member in union_members(read_signature(each.call.function, "authenticator").returns)
+    ]
     return not all(is_subclass(g, cls) for g in given if g is not type(None) for cls in wanted)
 
 

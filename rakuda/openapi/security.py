@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
-from rakuda.auth import APIKey, Basic, Scheme
+from rakuda.auth import APIKey, Basic, Bearer, OAuth2, OpenIDConnect, Scheme
 from rakuda.binding.plan import Injected
 from rakuda.openapi.components import Schema
 from rakuda.openapi.merging import distinct
 from rakuda.openapi.names import camel_case, unique_names
 from rakuda.problems import name_of
-from rakuda.tree import Authenticator, Route, Service
+from rakuda.tree import Route, Service, scopes_of
+
+ANY_HTTPS = "https:"
+
+_URL_KEYS = ("authorizationUrl", "tokenUrl", "openIdConnectUrl")
 
 
 class Security:
     """One scheme for each authenticator: two that both take a token need different tokens."""
 
     def __init__(self, routes: Iterable[Route], services: Mapping[Any, Service]) -> None:
-        self._authenticators = {
-            route: _identity_of(route.authenticator)
+        self._ways = {
+            route: [(each.scheme, each.call.function) for each in route.authenticator.alternatives]
             for route in routes
             if route.authenticator and (route.requirements or _takes_identity(route, services))
         }
-        self._used = distinct(self._authenticators.values())
+        self._used = distinct(way for ways in self._ways.values() for way in ways)
         choices = [
             [_scheme_name(scheme), _scheme_name(scheme) + camel_case(name_of(function))]
             for scheme, function in self._used
@@ -31,18 +36,52 @@ class Security:
         self._names = unique_names(choices)
 
     def schemes(self) -> dict[str, Schema]:
-        described = (_scheme(scheme) for scheme, _ in self._used)
+        described = (_scheme(way[0], self._scopes_asked_of(way)) for way in self._used)
         return dict(sorted(zip(self._names, described, strict=True)))
+
+    def _scopes_asked_of(self, way: tuple[Scheme, Any]) -> Iterator[str]:
+        for route, ways in self._ways.items():
+            yield from scopes_of(route.requirements) if way in ways else ()
 
     def of(self, route: Route) -> Schema:
         """The operation's "security", and the roles, for which OpenAPI has no either-or."""
-        if route not in self._authenticators:
+        if route not in self._ways:
             return {}
-        name = self._names[self._used.index(self._authenticators[route])]
+        names = dict.fromkeys(self._names[self._used.index(way)] for way in self._ways[route])
+        security = [{name: _scopes(route)} for name in names]
         if not route.requirements:
-            return {"security": [{name: []}, {}]}
+            return {"security": [*security, {}]}
         roles = _role_choices(route)
-        return {"security": [{name: _scopes(route)}]} | ({"x-roles": roles} if roles else {})
+        return {"security": security} | ({"x-roles": roles} if roles else {})
+
+
+def under_prefix(document: Schema, prefix: str) -> Schema:
+    """The document of an app that is served under `prefix`, which its sign-in paths follow."""
+
+    def moved(holder: Schema) -> Schema:
+        copy = dict(holder)
+        for key, value in holder.items():
+            if isinstance(value, dict):
+                copy[key] = moved(value)
+            elif key in _URL_KEYS and isinstance(value, str) and not re.match(r"[^/?]*:|//", value):
+                copy[key] = f"{prefix}/{value.removeprefix('/')}"
+        return copy
+
+    document = {**document, "servers": [{"url": prefix}]}
+    if schemes := document.get("components", {}).get("securitySchemes"):
+        document["components"] = {**document["components"], "securitySchemes": moved(schemes)}
+    return document
+
+
+def sign_in_urls(document: Schema) -> Iterator[str]:
+    """What the docs page fetches to get a token."""
+    for scheme in document.get("components", {}).get("securitySchemes", {}).values():
+        yield from (
+            flow["tokenUrl"] for flow in scheme.get("flows", {}).values() if "tokenUrl" in flow
+        )
+        if "openIdConnectUrl" in scheme:
+            yield scheme["openIdConnectUrl"]
+            yield ANY_HTTPS  # only the provider knows where its token endpoint is
 
 
 def rights_note(route: Route) -> str:
@@ -53,15 +92,11 @@ def rights_note(route: Route) -> str:
 
 
 def _scopes(route: Route) -> list[str]:
-    return sorted({scope for level in route.requirements for scope in level.scopes})
+    return sorted(scopes_of(route.requirements))
 
 
 def _role_choices(route: Route) -> list[list[str]]:
     return distinct(sorted(level.roles) for level in route.requirements if level.roles)
-
-
-def _identity_of(authenticator: Authenticator) -> tuple[Scheme, Any]:
-    return authenticator.scheme, authenticator.call.function
 
 
 def _takes_identity(route: Route, services: Mapping[Any, Service]) -> bool:
@@ -82,16 +117,35 @@ def _takes_identity(route: Route, services: Mapping[Any, Service]) -> bool:
 def _scheme_name(scheme: Scheme) -> str:
     if isinstance(scheme, APIKey):
         return "APIKey" + scheme._places()[0][0].title()
-    return "Basic" if isinstance(scheme, Basic) else camel_case(scheme.word) or "Bearer"
+    if isinstance(scheme, Bearer):
+        return camel_case(scheme.word) or "Bearer"
+    return next(
+        kind.__name__ for kind in (Basic, OAuth2, OpenIDConnect) if isinstance(scheme, kind)
+    )
 
 
-def _scheme(scheme: Scheme) -> Schema:
+def _flows(scheme: OAuth2, asked: Iterable[str]) -> Schema:
+    scopes = sorted(asked) if scheme.scopes is None else scheme.scopes
+    if not isinstance(scopes, Mapping):
+        scopes = dict.fromkeys(sorted(scopes) if isinstance(scopes, Set) else scopes, "")
+    flow = {"tokenUrl": scheme.token_url, "scopes": dict(scopes)}
+    if scheme.authorization_url is None:
+        return {"password": flow}
+    return {"authorizationCode": {"authorizationUrl": scheme.authorization_url, **flow}}
+
+
+def _scheme(scheme: Scheme, asked: Iterable[str]) -> Schema:
+    """`asked` are the scopes that the guards behind it ask for."""
+    if isinstance(scheme, OAuth2):
+        return {"type": "oauth2", "flows": _flows(scheme, asked)}
+    if isinstance(scheme, OpenIDConnect):
+        return {"type": "openIdConnect", "openIdConnectUrl": scheme.url}
     if isinstance(scheme, APIKey):
         place, name = scheme._places()[0]
         return {"type": "apiKey", "in": place, "name": name}
     if isinstance(scheme, Basic):
         return {"type": "http", "scheme": "basic"}
-    if scheme.word.lower() == "bearer":
+    if scheme._follows_rfc_6750():
         return {"type": "http", "scheme": "bearer"}
     # Tools know no HTTP schemes but those two.
     description = f"Send `{scheme.word} <token>`, with the word."

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import TypeAlias
 
 from rakuda._webob import HTTPException
-from rakuda.auth import Identity
+from rakuda.auth import SCOPE, Basic, Identity, TokenScheme
 from rakuda.binding.plan import Injected
 from rakuda.errors import Forbidden, HTTPError, Unauthorized, exempt
 from rakuda.events import AuthenticationFailed, AuthorizationDenied, Event
@@ -14,7 +14,7 @@ from rakuda.problems import name_of
 from rakuda.request import Request
 from rakuda.runtime.events import Bus
 from rakuda.runtime.services import Provider
-from rakuda.tree import Authenticator, Requirement
+from rakuda.tree import Alternative, Authenticator, Call, Requirement, Route, scopes_of
 
 Identify: TypeAlias = Callable[[Request], Identity | None]
 
@@ -28,9 +28,19 @@ def nobody(request: Request) -> None:
 
 
 def make_identify(authenticator: Authenticator, call: Provider, bus: Bus) -> Identify:
-    takes_credential = any(each.kind == "credential" for each in authenticator.call.injected)
-    extract, name = authenticator.scheme._extract, name_of(authenticator.call.function)
-    how_to_send = authenticator.scheme._how_to_send()
+    return identifier(authenticator, lambda _: call, bus)
+
+
+def identifier(
+    authenticator: Authenticator, caller: Callable[[Call], Provider], bus: Bus
+) -> Identify:
+    """A function that asks the authenticator, at most once for a request."""
+    alternatives = authenticator.alternatives
+    names = " or ".join(name_of(each.call.function) for each in alternatives)
+    if len(alternatives) == 1:
+        find = _finder(alternatives[0], caller)
+    else:
+        find = _first_present(authenticator, caller)
 
     def identify(request: Request) -> Identity | None:
         known = request._identity
@@ -38,19 +48,13 @@ def make_identify(authenticator: Authenticator, call: Provider, bus: Bus) -> Ide
             return known[0]
         if known is _RUNNING:
             raise RuntimeError(
-                f"The authenticator {name} asks for the identity that it is to find."
+                f"The authenticator {names} asks for the identity that it is to find."
             )
         if isinstance(known, BaseException):
             raise known
         request._identity = _RUNNING
         try:
-            if takes_credential:
-                credential = request._credential = extract(request.environ)
-            identity = None if takes_credential and credential is None else call(request)
-            if identity is not None:
-                _check_identity(identity, name)
-            elif takes_credential:
-                request._no_identity = how_to_send if credential is None else _NOT_ACCEPTED
+            identity = find(request)
         except BaseException as error:
             # Kept, so that a middleware that swallows it cannot open the way for the request.
             request._identity = error
@@ -63,6 +67,74 @@ def make_identify(authenticator: Authenticator, call: Provider, bus: Bus) -> Ide
         return identity
 
     return identify
+
+
+def _finder(alternative: Alternative, caller: Callable[[Call], Provider]) -> Identify:
+    scheme, takes_credential = alternative.scheme, alternative.takes_credential
+    extract, call = scheme._extract, caller(alternative.call)
+    name = name_of(alternative.call.function)
+
+    def find(request: Request) -> Identity | None:
+        if takes_credential:
+            credential = request._credential = extract(request.environ)
+            if credential is None:
+                request._no_identity = scheme._how_to_send()
+                return None
+        identity: Identity | None = call(request)
+        if identity is None:
+            if takes_credential:
+                request._no_identity = _NOT_ACCEPTED
+        else:
+            _check_identity(identity, name)
+        return identity
+
+    return find
+
+
+def _first_present(authenticator: Authenticator, caller: Callable[[Call], Provider]) -> Identify:
+    finders = {id(each): _finder(each, caller) for each in authenticator.alternatives}
+    ways = dict.fromkeys(each.scheme._how_to_send() for each in authenticator.alternatives)
+    how_to_send = " Or: ".join(ways)
+
+    def find(request: Request) -> Identity | None:
+        if (chosen := authenticator.choose(request.environ)) is not None:
+            return finders[id(chosen)](request)
+        request._no_identity = how_to_send
+        return None
+
+    return find
+
+
+def challenges(authenticator: Authenticator, request: Request) -> str:
+    """The WWW-Authenticate of a 401."""
+    known = request._identity
+    is_refused = known == (None,) or isinstance(known, BaseException)
+    refused = _bearer_scheme(authenticator, request) if is_refused else None
+    # Browsers read only a line's first challenge, and Basic is the one that they can answer.
+    schemes = sorted(
+        (each.scheme for each in authenticator.alternatives), key=lambda s: not isinstance(s, Basic)
+    )
+    found = dict.fromkeys(scheme._challenge() for scheme in schemes)
+    with_error = refused and refused._challenge()
+    return ", ".join(
+        f'{each}, error="invalid_token"' if each == with_error else each for each in found
+    )
+
+
+def _bearer_scheme(authenticator: Authenticator | None, request: Request) -> TokenScheme | None:
+    """The scheme of the client's token, if RFC 6750's error codes apply to it."""
+    scheme = authenticator.token_scheme(request.environ) if authenticator else None
+    return scheme if scheme and scheme._follows_rfc_6750() else None
+
+
+def _too_few_rights(request: Request, reason: str, scopes: tuple[str, ...]) -> Forbidden:
+    route = request.route
+    if not isinstance(route, Route) or not (scheme := _bearer_scheme(route.authenticator, request)):
+        return Forbidden(reason)
+    challenge = f'{scheme._challenge()}, error="insufficient_scope"'
+    if scopes and all(map(SCOPE.fullmatch, scopes)):  # the header has no way to escape others
+        challenge += f', scope="{" ".join(scopes)}"'
+    return Forbidden(reason, headers=[("WWW-Authenticate", challenge)])
 
 
 def _check_identity(identity: object, authenticator: str) -> None:
@@ -107,7 +179,7 @@ def make_guard(
     requirements: tuple[Requirement, ...], classes: tuple[type[Identity], ...], bus: Bus
 ) -> Callable[[Request], Identity]:
     """A function that gives the identity, or raises the 401 or 403."""
-    scopes = tuple(dict.fromkeys(scope for level in requirements for scope in level.scopes))
+    scopes = scopes_of(requirements)
     role_choices = tuple(level.roles for level in requirements if level.roles)
     subclasses = tuple(cls for cls in classes if cls is not Identity)
     asks_for_more = bool(scopes or role_choices or subclasses)
@@ -132,7 +204,7 @@ def make_guard(
             raise exempt(Unauthorized(request._no_identity))
         if asks_for_more and (reason := lack(identity)):
             _announce(bus, AuthorizationDenied, request, identity)
-            raise exempt(Forbidden(reason))
+            raise exempt(_too_few_rights(request, reason, scopes))
         return identity
 
     return guard

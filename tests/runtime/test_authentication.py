@@ -89,10 +89,10 @@ def test_401_challenges_and_403_says_what_is_missing(config):
     config.get("/", ok, scopes=["read", "write"])
     web = client(config)
 
-    assert web.get("/", status=401).headers["WWW-Authenticate"] == "Bearer"
+    assert web.get("/", status=401).headers["WWW-Authenticate"] == 'Bearer realm="Restricted"'
     got = web.get("/", headers=as_user("bob"), status=403)
     assert got.json["detail"] == "This needs the scope write."
-    assert "WWW-Authenticate" not in got.headers
+    assert "insufficient_scope" in got.headers["WWW-Authenticate"]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_401_says_whether_the_credential_is_missing_or_refused(scheme, headers, 
 def test_reshaped_401_keeps_its_challenge(config):
     config.add_error_handler(HTTPError, lambda request, exc: responses.text("", status=exc.status))
     config.get("/", whoami)
-    assert call(config).headers["www-authenticate"] == "Bearer"
+    assert call(config).headers["www-authenticate"] == 'Bearer realm="Restricted"'
 
 
 def test_identity_parameter_requires_an_identity(config):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, get_origin
 
-from rakuda.auth import APIKey, Basic, BasicCredential, Bearer, Identity
+from rakuda.auth import Basic, BasicCredential, Bearer, Identity, OAuth2, Scheme
 from rakuda.config.actions import AuthenticatorAction
 from rakuda.config.commit.groups import Group
 from rakuda.config.commit.problems import Problems, settle
@@ -14,9 +14,9 @@ from rakuda.config.commit.services import ServiceGraph
 from rakuda.config.options import On, sound_options
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import EMPTY, read_signature
-from rakuda.problems import Mistake, name_of, shown
+from rakuda.problems import Location, Mistake, did_you_mean, name_of, shown
 from rakuda.routing.overlaps import narrows
-from rakuda.tree import Authenticator, Node, Route
+from rakuda.tree import Alternative, Authenticator, Node, Route, scopes_of
 
 
 def set_authenticators(
@@ -41,32 +41,82 @@ def set_authenticators(
 def _authenticator(
     action: AuthenticatorAction, services: ServiceGraph, problems: Problems
 ) -> Authenticator:
-    call = services.plan_call(action.function, "authenticator", action.location)
-    name, scheme = name_of(action.function), Bearer() if action.scheme is None else action.scheme
+    location = action.location
+    try:
+        pairs = _pairs(action)
+    except Mistake as mistake:
+        problems.add(mistake, location)
+        return Authenticator((), location)
+    found = [_alternative(*pair, location, services, problems) for pair in pairs]
+    alternatives = tuple(each for each in found if each is not None)
+    for unreachable in _unreachable(alternatives):
+        problems.add(unreachable, location)
+    return Authenticator(alternatives if len(alternatives) == len(found) else (), location)
+
+
+def _pairs(action: AuthenticatorAction) -> Sequence[tuple[Any, Any]]:
+    given = action.function
+    if callable(given) or not isinstance(given, Sequence) or isinstance(given, str):
+        return [(given, Bearer() if action.scheme is None else action.scheme)]
+    if not given or not all(isinstance(each, tuple | list) and len(each) == 2 for each in given):
+        raise Mistake(
+            f"{shown(given)} is no list of authenticators with their schemes.",
+            'pass pairs, as in [(from_token, Bearer()), (from_key, APIKey(header="X-Key"))].',
+        )
+    if action.scheme is not None:
+        raise Mistake("Several authenticators have one scheme= besides.", "remove scheme=.")
+    return given
+
+
+def _alternative(
+    function: Any, scheme: Any, location: Location, services: ServiceGraph, problems: Problems
+) -> Alternative | None:
+    """None if a problem leaves it unknown what the function reads."""
+    call, name = services.plan_call(function, "authenticator", location), name_of(function)
     if services.uses_identity(call):
         mistake = Mistake(
             f"The authenticator {name} needs the identity that it is to find.",
             "take neither the identity nor a service that takes it.",
         )
-        problems.add(mistake, action.location)
-    if wrong := _wrong_result(action.function):
+        problems.add(mistake, location)
+    if wrong := _wrong_result(function):
         mistake = Mistake(
             f"The authenticator {name} gives {wrong}, which is no Identity.",
             "return an Identity, a subclass of it that carries your user, or None.",
         )
-        problems.add(mistake, action.location)
+        problems.add(mistake, location)
+    credentials = [each for each in call.injected if each.kind == "credential"]
     try:
-        if not isinstance(scheme, Bearer | Basic | APIKey):
+        if not isinstance(scheme, Scheme):
             fix = "pass Bearer(), Basic() or APIKey(...)."
             raise Mistake(f"{shown(scheme)} is no scheme.", fix)
         scheme._check()
-        for injected in call.injected:
-            if injected.kind == "credential":
-                _check_credential(injected.key, scheme, name)
+        for each in credentials:
+            _check_credential(each.key, scheme, name)
     except Mistake as mistake:
-        problems.add(mistake, action.location)
-        scheme = Bearer()
-    return Authenticator(call, scheme, action.location)
+        problems.add(mistake, location)
+        return None
+    return Alternative(call, scheme, bool(credentials)) if callable(function) else None
+
+
+def _unreachable(alternatives: Sequence[Alternative]) -> Iterator[Mistake]:
+    first_reader: dict[tuple[str, str], Any] = {}
+    for each in alternatives:
+        function = each.call.function
+        if each.takes_credential:
+            # One function may stand twice, so that the docs page offers both ways to a token.
+            if (first := first_reader.setdefault(each.scheme._source(), function)) != function:
+                yield Mistake(
+                    f"The authenticator {name_of(function)} would never run, as {name_of(first)} "
+                    "comes first and reads the same credential.",
+                    "let one function try both, or give them different schemes.",
+                )
+        elif each is not alternatives[-1]:
+            yield Mistake(
+                f"The authenticator {name_of(function)} takes no credential, so those after it "
+                "would never run.",
+                'put it last, or give it a parameter named "credential".',
+            )
 
 
 def _wrong_result(authenticator: Any) -> str | None:
@@ -112,6 +162,7 @@ def check_guards(root: Node, doubted: set[Route], problems: Problems) -> None:
                         "call set_authenticator() on its group, or on one above.",
                     )
                     problems.add(mistake, guarded.location, key="no authenticator")
+    _check_scopes(root, problems)
     for route, node in routes_outside(root, lambda node: bool(node.requirements)):
         if not (route.requirements or route.public_on_purpose or route in doubted):
             move = f'pass group="{node.name}"' if node.name else "declare it on that group"
@@ -122,6 +173,26 @@ def check_guards(root: Node, doubted: set[Route], problems: Problems) -> None:
                 "on purpose.",
             )
             problems.add(mistake, route.location, node.location, key=("slip", route.location))
+
+
+def _check_scopes(root: Node, problems: Problems) -> None:
+    """Where OAuth2 is the only way in, nobody can have a scope that it does not list."""
+    for line in root.walk():
+        authenticator = line[-1].authenticator
+        if authenticator is None or len(authenticator.alternatives) != 1:
+            continue
+        scheme = authenticator.alternatives[0].scheme
+        if not isinstance(scheme, OAuth2) or scheme.scopes is None:
+            continue
+        for route in line[-1].routes:
+            for scope in scopes_of(route.requirements):
+                if scope not in scheme.scopes:
+                    asker = next((n for n in line if scope in scopes_of(n.requirements)), route)
+                    mistake = Mistake(
+                        f'A guard asks for the scope "{scope}", which its OAuth2 does not list.',
+                        did_you_mean(scope, scheme.scopes, "add it to OAuth2's scopes=."),
+                    )
+                    problems.add(mistake, asker.location, authenticator.location)
 
 
 def routes_outside(root: Node, is_relevant: Callable[[Node], bool]) -> Iterator[tuple[Route, Node]]:

@@ -142,9 +142,9 @@ def _read_before_view(
     for each in middleware:
         if isinstance(each, BuiltInMiddleware):
             yield from (("form", name) for name in each._form_fields())
-    scheme = authenticator and authenticator.scheme
-    if isinstance(scheme, APIKey) and isinstance(scheme.query, str):
-        yield "query", scheme.query
+    for scheme in [each.scheme for each in authenticator.alternatives] if authenticator else ():
+        if isinstance(scheme, APIKey) and scheme.query is not None:
+            yield "query", scheme.query
 
 
 def _is_bare_mount(draft: Draft, path: Path) -> bool:
