@@ -314,6 +314,14 @@ def test_base_and_subclass_are_both_served_under_two_prefixes(write):
     assert warnings(config) == []
 
 
+def test_lifted_route_that_conflicts_with_its_original_is_dropped_with_a_warning(write):
+    write(base=BASE, views=CHILD + "@route('/own')\n    def own(self): return 'own'")
+    config = scanning("views", "base")
+
+    assert answers(config) == {"/who": "Base", "/class": "Base", "/text": "base", "/own": "own"}
+    assert warnings(config) == [("dropped-lifted-route", "views.py:3")] * 3
+
+
 def test_two_subclasses_that_lift_one_route_to_one_path_conflict(write):
     write(base=ONLY_LIFTED + BASE, views=CHILD + "pass\n@venusian.lift()\nclass Other(Base): ...")
 
@@ -339,3 +347,20 @@ def test_ignore_may_name_a_subclass_that_lifts(write):
     write(base=ONLY_LIFTED + BASE, views=CHILD + "pass")
 
     assert patterns(scanning(ignore=".Child")) == []
+
+
+def test_callback_may_scan_its_own_module_for_a_further_category(write):
+    again = "@on_scan(lambda s, *_: s.config.scan('views', categories='late'))\n"
+    write(views=again + "@get('/late', 'late')\n@route('/x')\ndef view(): ...")
+
+    assert patterns(scanning()) == ["GET /late", "GET /x"]
+
+
+@pytest.mark.parametrize(
+    "base", ["typing.NamedTuple", "typing.Protocol", "msgspec.Struct", "pydantic.BaseModel"]
+)
+def test_class_with_a_metaclass_may_hold_a_view(write, base):
+    view = "@route('/x')\n @staticmethod\n def v(): return 'v'"
+    write(views=f"import {base.partition('.')[0]}\nclass A({base}):\n {view}")
+
+    assert call(scanning(), "GET", "/x").text == "v"

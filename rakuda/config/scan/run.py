@@ -40,10 +40,9 @@ def run_scans(declared: list[Placed], problems: Problems) -> Scanned:
         found = {name: vars(each) for _, walk in new for name, each in walk.modules.items()}
         for name, namespace in sorted(found.items()):
             owners = [(group, walk) for group, walk in _owners(name, walks) if name in walk.modules]
-            if name in served:
-                _refuse_late_scans(name, [o for o in owners if o[0] not in served[name]], problems)
-                continue
-            served[name] = {group for group, _ in owners}
+            groups = served.setdefault(name, {group for group, _ in owners})
+            _refuse_late_scans(name, [each for each in owners if each[0] not in groups], problems)
+            owners = [each for each in owners if each[0] in groups]
             if not owners:
                 continue
             if id(namespace) not in modules:
@@ -52,7 +51,7 @@ def run_scans(declared: list[Placed], problems: Problems) -> Scanned:
             for group, walk in owners:
                 scanned.actions += module.run(name, group, walk)
             if (frame and not _check_rest_of_module(frame, problems)) or not module.is_whole:
-                scanned.incomplete |= served[name]
+                scanned.incomplete |= groups
         new, seen = _walks(scanned.actions[seen:], problems), len(scanned.actions)
     for name, file in {n: f for _, walk in walks for n, f in walk.outside.items()}.items():
         losers = [group for group, walk in _owners(name, walks) if name in walk.outside]
