@@ -97,7 +97,5 @@ class FailedCall(Action, frozen=True):
     unread: str | None  # the source whose declarations are missing, if that is known
 
 
-Failure = FailedCall
-
 # An action, after the group on whose Configurator it was declared or by which it was scanned.
 Placed: TypeAlias = tuple[GroupAction, Action]

@@ -35,6 +35,7 @@ class Record:
     _originals: tuple[Record, ...] = ()
     _copies: WeakSet[Record] = field(default_factory=WeakSet)
     _copied_in: str | None = None  # the module that a scan was importing then
+    _copied_groups: set[GroupAction] = field(default_factory=set)
 
     def location(self) -> Location:
         """Where the declaration that is being made stands, provided that it is still allowed."""
@@ -55,7 +56,7 @@ class Record:
         # A scanned module declares on the original, and only once, whichever copy imports it.
         if module := module_being_imported():
             for copy in self._copies:
-                if copy.tree is None and copy._copied_in != module:
+                if copy.tree is None and copy._copied_in != module and group in copy._copied_groups:
                     copy._take(group, action)
 
     def is_new_include(self, group: GroupAction, prefix: str, function: object) -> bool:
@@ -69,6 +70,7 @@ class Record:
     def copy(self) -> Record:
         copy = Record(self.root, self.configurator)
         copy._included = {place: list(each) for place, each in self._included.items()}
+        copy._copied_groups.add(self.root)
         copy._originals, copy._copied_in = (*self._originals, self), module_being_imported()
         for original in copy._originals:
             original._copies.add(copy)
@@ -79,6 +81,8 @@ class Record:
     def _take(self, group: GroupAction, action: Action) -> None:
         if isinstance(action, ScanAction):
             action = replace(action, record=self)
+        elif isinstance(action, GroupAction):
+            self._copied_groups.add(action)
         self.actions.append((group, action))
 
     @contextmanager

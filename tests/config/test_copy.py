@@ -77,6 +77,20 @@ def test_what_a_scanned_module_declares_on_the_original_reaches_every_copy(proje
     assert got == [["GET /a"]] * 3
 
 
+def test_group_that_is_made_after_the_copy_stays_out_of_it(project):
+    project.write(
+        {
+            "shop/__init__.py": "import rakuda\nconfig = rakuda.Configurator()\nconfig.scan()",
+            "shop/views.py": "import shop\nshop.late.get('/a', lambda: '')",
+        }
+    )
+    shop = importlib.import_module("shop")
+    copy = shop.config.copy()
+    shop.late = shop.config.group("/late")
+
+    assert (patterns(copy), patterns(shop.config)) == ([], ["GET /late/a"])
+
+
 def guarded():
     def whoami(identity: Identity):
         return identity.id

@@ -104,9 +104,9 @@ class ModuleScan:
         if not method:
             self._reach.report_lost(decoration)
             self.is_whole = False
-        elif lifted := lift_route(
-            action, subclass, method, self._place(subclass) or action.location
-        ):
+            return
+        location = self._place(subclass) or action.location
+        if lifted := lift_route(action, subclass, method, location):
             self._actions.append((f"{name}.{method}", lifted))
 
     def _keep(self, action: a.FunctionAction | None) -> None:
