@@ -89,8 +89,18 @@ def is_within(narrow: Kind, wide: Kind) -> bool:
 
 def shared_segment(one: Kind, other: Kind) -> str | None:
     """A segment that both match, if there is one."""
+    if not (_may_meet(one, other) and _may_meet(other, one)):
+        return None
     found = (text for text in _candidates(one, other) if one.accepts(text) and other.accepts(text))
     return next(found, None)
+
+
+def _may_meet(kind: Kind, other: Kind) -> bool:
+    """A quick refusal: where the other's affix is longer, its next letter is in the value."""
+    first, last = other.prefix[len(kind.prefix) :], other.suffix[::-1][len(kind.suffix) :]
+    if first and not kind.test(first[0] + kind.sample[1:]):
+        return False
+    return not last or bool(kind.test(kind.sample[:-1] + last[0]))
 
 
 def _candidates(one: Kind, other: Kind) -> Iterator[str]:

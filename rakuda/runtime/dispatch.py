@@ -96,6 +96,7 @@ Outcome: TypeAlias = HTTPError | Response | None  # None is the plain 404
 
 _OUTCOME_KEY = "rakuda.miss"
 _NOT_FOUND = problem_response(NotFound())
+_STATUS, _HEADERS, _BODY = _NOT_FOUND.status, _NOT_FOUND.headerlist, _NOT_FOUND.body
 
 
 class Misses:
@@ -122,8 +123,8 @@ class Misses:
             environ[_OUTCOME_KEY] = outcome or NotFound()
             return endpoint(environ, start_response, segments)
         if outcome is None:
-            start_response(_NOT_FOUND.status, _NOT_FOUND.headerlist.copy())
-            return [*_NOT_FOUND.app_iter]
+            start_response(_STATUS, _HEADERS.copy())
+            return [_BODY]
         response = problem_response(outcome) if isinstance(outcome, HTTPError) else outcome
         return send(response, environ, start_response)
 

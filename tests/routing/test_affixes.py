@@ -222,6 +222,10 @@ def test_encoded_slash_does_not_reach_a_guarded_path_through_a_mount():
     [
         ("/@{user}", "/@{name}/secrets", True),
         ("/v{n:int}", "/v{version}/secrets", True),
+        ("/reports/{id}", "/reports/{id:int}.csv", True),
+        ("/{name}.gz", "/{name}.tar.gz/list", True),
+        ("/{id:int}", "/@{user}", False),
+        ("/reports/{id}", "/exports/{id}.csv", False),
         ("/@{user}", "/~{name}/secrets", False),
         ("/@{user}", "/{page}/about", False),
     ],
