@@ -10,6 +10,7 @@ from rakuda.events import AppCreated, RouteRegistered
 from rakuda.runtime.collector import collector_paused
 from rakuda.runtime.context import Shared
 from rakuda.runtime.dispatch import Dispatcher
+from rakuda.runtime.exit import close_at_exit
 from rakuda.runtime.fast_routes import NOWHERE, Step, first_steps, literal_table
 from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.pipeline import Endpoint
@@ -45,6 +46,7 @@ class App:
         except BaseException:
             shared.services.close()
             raise
+        close_at_exit(self.close)
 
     def _build(self, shared: Shared) -> None:
         runners = {route: RouteRunner(shared, route) for route in shared.tree.routes}
