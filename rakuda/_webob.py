@@ -74,7 +74,8 @@ class QuickResponse(BaseResponse):
                 view._items = self._headerlist
             return view
 
-        def _update_cache_control(self, directives):
+        def _update_cache_control(self, control):
+            directives = getattr(control, "properties", control)  # WebOb passes either
             for name, value in directives.items():
                 if isinstance(value, timedelta):  # WebOb would write max-age="1:00:00"
                     dict.__setitem__(directives, name, int(value.total_seconds()))

@@ -13,7 +13,7 @@ from wsgiref.types import WSGIEnvironment
 
 from rakuda._webob import set_parts
 from rakuda.errors import Headers, NotFound, exempt, status_line
-from rakuda.responses.base import ClosingBody, PassiveBody, Response, build
+from rakuda.responses.base import ClosingBody, PassiveBody, Response, build, close_body
 from rakuda.responses.deferred import AnsweredRequest, DeferredResponse
 from rakuda.responses.filenames import content_headers
 from rakuda.responses.ranges import (
@@ -128,7 +128,7 @@ class _FileResponse(DeferredResponse):
         try:
             return self._answer(request, source, facts)
         except BaseException:
-            source.close()
+            close_body(source)
             raise
 
     def _open(self, path: str, request: AnsweredRequest) -> tuple[io.FileIO, os.stat_result]:
@@ -174,7 +174,7 @@ class _FileResponse(DeferredResponse):
             version = Version(default("ETag", found.etag), modified)
             check_preconditions(environ, version)
             if client_is_current(environ, version):
-                source.close()
+                close_body(source)
                 kept = [field for field in fields if field[0].lower() not in _BODY_HEADERS]
                 return build("304 Not Modified", kept, [])
             if size is not None and default("Accept-Ranges", "bytes") == "bytes":
@@ -182,7 +182,7 @@ class _FileResponse(DeferredResponse):
         if size is None:
             fields += [field for field in self.headerlist if field[0].lower() == "content-length"]
             blocks = iter(partial(source.read, _BLOCK), b"")
-            return build(status, fields, ClosingBody(blocks, lambda _: source.close()))
+            return build(status, fields, ClosingBody(blocks, lambda _: close_body(source)))
         pieces: Sequence[bytes | range] = [range(size)]
         if parts:
             status, pieces = "206 Partial Content", _partial(parts, size, fields)
@@ -192,7 +192,7 @@ class _FileResponse(DeferredResponse):
         if isinstance(self._source, bytes):
             return build(status, fields, [_cut(self._source, piece) for piece in pieces])
         # The user's file may be an upload or depend on a service, so the request waits for it.
-        return build(status, fields, ClosingBody(_read(source, pieces), lambda _: source.close()))
+        return build(status, fields, ClosingBody(_read(source, pieces), lambda _: close_body(source)))
 
 
 def _size_of(source: IO[bytes]) -> int | None:
