@@ -12,7 +12,9 @@ class StreamLimits(Protocol):
 
     def is_stopping(self) -> bool: ...
 
-    def acquire_stream(self, environ: dict[str, Any]) -> bool:
+    def stream_limit(self, environ: dict[str, Any]) -> int | None: ...
+
+    def acquire_stream(self, limit: int | None) -> bool:
         """Take a place for one stream; False if there is none."""
 
     def release_stream(self) -> None: ...

@@ -192,7 +192,9 @@ class _FileResponse(DeferredResponse):
         if isinstance(self._source, bytes):
             return build(status, fields, [_cut(self._source, piece) for piece in pieces])
         # The user's file may be an upload or depend on a service, so the request waits for it.
-        return build(status, fields, ClosingBody(_read(source, pieces), lambda _: close_body(source)))
+        return build(
+            status, fields, ClosingBody(_read(source, pieces), lambda _: close_body(source))
+        )
 
 
 def _size_of(source: IO[bytes]) -> int | None:

@@ -142,7 +142,7 @@ class SafeResponse(QuickResponse):
             BaseResponse.cache_expires.fget(self)(seconds, **directives)
             # WebOb forgets it, and would hand one user's answer to shared caches.
             if private and directives.keys().isdisjoint(("private", "public")):
-                self.cache_control.private = private
+                self.cache_control.private = True if private == "*" else private
 
         cache_expires = property(lambda self: self._expire, _expire)
 

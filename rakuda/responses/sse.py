@@ -165,9 +165,12 @@ class _EventBody:
                 "timeout and yield None, or wake the source from sse(on_close=...).",
                 MAX_ABANDONED,
             )
-            raise _refusal("Too many event streams are still closing.")
-        if not self._limits.acquire_stream(self._request.environ):
-            raise _refusal("Too many event streams are open.")
+            raise _refusal(
+                f"Too many event streams are still closing: the limit is {MAX_ABANDONED}."
+            )
+        limit = self._limits.stream_limit(self._request.environ)
+        if not self._limits.acquire_stream(limit):
+            raise _refusal(f"Too many event streams are open: max_streams is {limit}.")
         self._has_place = True
 
     def __iter__(self) -> Iterator[bytes]:

@@ -59,10 +59,12 @@ class Lifecycle:
     def is_stopping(self) -> bool:
         return self.stopping.is_set()
 
-    def acquire_stream(self, environ: dict[str, Any]) -> bool:
-        limit = self._max_streams
-        if limit is None and environ.get("wsgi.multithread"):
-            limit = _STREAMS_UNDER_OTHER_SERVERS
+    def stream_limit(self, environ: dict[str, Any]) -> int | None:
+        if self._max_streams is None and environ.get("wsgi.multithread"):
+            return _STREAMS_UNDER_OTHER_SERVERS
+        return self._max_streams
+
+    def acquire_stream(self, limit: int | None) -> bool:
         with self._lock:
             if limit is not None and self._streams >= limit:
                 return False

@@ -378,7 +378,7 @@ def test_streams_leave_threads_for_ordinary_requests():
             assert [each.status for each in (leaving, *staying)] == [200, 200, 200]
             refused = fetch(server.url)
             assert (refused.status, refused.headers["Retry-After"]) == (503, "5")
-            assert refused.json["detail"] == "Too many event streams are open."
+            assert refused.json["detail"][:-2] == "Too many event streams are open: max_streams is "
             assert fetch(server.url + "/ping").text == "pong"
         wait_for(lambda: clients.enter_context(listening(server.url)).status == 200)
 
