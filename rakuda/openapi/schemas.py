@@ -18,7 +18,7 @@ from rakuda.binding.input.fields import FAILED
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.output.projection import Projector
 from rakuda.binding.scalars import scalar_of
-from rakuda.introspect.annotations import field_annotations, uses_pydantic
+from rakuda.introspect.annotations import field_annotations, needs_pydantic, uses_pydantic
 from rakuda.introspect.models import (
     MAPPINGS,
     MODELS,
@@ -50,7 +50,7 @@ class Schemas:
         return self._known[key][1]
 
     def _describe(self, annotation: Any, direction: Direction) -> Schema:
-        if uses_pydantic(annotation):
+        if (needs_pydantic if direction == "input" else uses_pydantic)(annotation):
             from rakuda.openapi.pydantic_schemas import pydantic_schema
 
             return pydantic_schema(annotation, direction, self.components, self.of_enum)

@@ -62,6 +62,8 @@ class TextType:
     container: Callable[[list[Any]], Any] | None
     container_tests: Sequence[Test]
     takes_blank: bool  # for other types, a blank value stands for none
+    # pydantic's say on a converted value. Given it, its source and its name, gives it or FAILED.
+    judge: Callable[[Any, Source, str, Errors], Any] | None = None
 
     @property
     def is_upload(self) -> bool:
@@ -127,7 +129,7 @@ class Field:
         kind = self.type
         if kind.container is None:
             if given and (kind.takes_blank or self.source == "path" or not is_blank(given[-1])):
-                return self._convert(given[-1], self.name, errors)
+                return self._judged(self._convert(given[-1], self.name, errors), errors)
             return self._fallback(was_blank=bool(given), errors=errors)
         items = self._items(given, errors)
         if not items:
@@ -139,7 +141,13 @@ class Field:
             if not passes(value):
                 errors.add(self.source, self.name, message)
                 return FAILED
-        return value
+        return self._judged(value, errors)
+
+    def _judged(self, value: Any, errors: Errors) -> Any:
+        judge = self.type.judge
+        return (
+            judge(value, self.source, self.name, errors) if judge and value is not FAILED else value
+        )
 
     def _items(self, given: Sequence[str | Upload], errors: Errors) -> list[Any]:
         blank, items = self.type.blank, []
