@@ -1,7 +1,7 @@
 """Fills a settings class from its sources, and collects what is wrong with them.
 
 Settings hold secrets, so no message quotes a value. That is why problems here carry neither
-a source line nor msgspec's wording.
+a line of a settings file nor msgspec's wording.
 """
 
 from __future__ import annotations
@@ -13,13 +13,17 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import partial
+from pathlib import PurePath
 from typing import Any, TypeVar, get_type_hints
 
 import msgspec
 
-from rakuda.problems import ConfigurationError, Location, Mistake, Problem, did_you_mean, name_of
+from rakuda.introspect.annotations import is_subclass
+from rakuda.problems import ConfigurationError, Location, Mistake, did_you_mean, name_of
 from rakuda.settings import values
+from rakuda.settings.envfile import read_env_file
 from rakuda.settings.files import read_toml
+from rakuda.settings.variables import Variables, logger
 
 T = TypeVar("T")
 
@@ -33,11 +37,22 @@ def load(
     *,
     file: str | os.PathLike[str] | None = None,
     env_prefix: str | None = None,
+    env_file: str | os.PathLike[str] | None = None,
 ) -> T:
-    """Build a Struct or dataclass from its defaults, `file` and the environment.
+    """Build a Struct or dataclass from its defaults, `file`, `env_file` and the environment.
 
-    Each source overrides the one before, and is read only if its option is given. Raises one
-    ConfigurationError that lists every wrong or missing value.
+        settings = load(Settings, file="shop.toml", env_prefix="SHOP_", env_file=".env")
+
+    Each source overrides the one before.
+
+    Args:
+        file: A TOML file, which must exist.
+        env_prefix: Read variables such as `SHOP_DEBUG` and `SHOP_DATABASE__URL`. With
+            `SHOP_SECRET_FILE`, the value of `secret` is what that file holds.
+        env_file: A file of `NAME=value` lines, if it exists. Alone, it means `env_prefix=""`.
+
+    Raises:
+        ConfigurationError: With every wrong or missing value, and none of the values.
     """
     caller = Location.of_caller()
     if problems := [mistake.at(caller) for mistake in _definition_mistakes(settings, set())]:
@@ -45,9 +60,9 @@ def load(
     if env_prefix and not env_prefix.endswith("_"):
         env_prefix += "_"
     loader = _Loader(None if file is None else os.fspath(file))
-    result: T = loader.load(settings, env_prefix)
-    if loader.problems:
-        raise ConfigurationError(loader.problems)
+    result: T = loader.load(settings, env_prefix, None if env_file is None else os.fspath(env_file))
+    if loader.mistakes:
+        raise ConfigurationError([mistake.at(caller) for mistake in loader.mistakes])
     return result
 
 
@@ -133,41 +148,39 @@ class _Place:
 
 class _Loader:
     def __init__(self, file: str | None) -> None:
-        self.problems: list[Problem] = []
+        self.mistakes: list[Mistake] = []
         self._file = file
-        self._file_is_broken = False
-        self._environ = dict(os.environ)
-        self._variables: set[str] = set()
+        self._is_incomplete = False  # a file could not be read, so what is missing is not known
+        self._variables = Variables(set())
         self._given: list[object] = []
 
-    def load(self, cls: type, prefix: str | None) -> Any:
-        table: dict[str, Any] = {}
-        if self._file is not None:
-            try:
-                table = read_toml(self._file)
-            except Mistake as mistake:
-                self._report(mistake.message, mistake.fix)
-                self._file_is_broken = True
-        if prefix is not None:
-            self._variables = set(_variable_names(cls, prefix, ()))
-            self._report_misspelt_variables(prefix)
+    def load(self, cls: type, prefix: str | None, env_file: str | None) -> Any:
+        table = {} if self._file is None else self._read(read_toml, self._file)
+        if prefix is not None or env_file is not None:
+            names = set(_variable_names(cls, prefix or "", ()))
+            self._variables = Variables(names)
+            if env_file is not None:
+                found = self._read(read_env_file, env_file)
+                self._variables.add_file(env_file, found)
+                if prefix is None and any(
+                    key.partition("_")[2] in names for key in found.keys() - names
+                ):
+                    logger.warning("%s has names with a prefix. Fix: pass env_prefix=.", env_file)
+            prefix = prefix or ""
+            self.mistakes.extend(self._variables.mistakes(prefix))
         return self._section(cls, table, _Place(self._file), prefix, None)
 
-    def _report(self, message: str, fix: str) -> Any:
-        self.problems.append(Problem(message, (), fix))
-        return _INVALID
+    def _read(self, read: Callable[[str], dict[str, Any]], file: str) -> dict[str, Any]:
+        try:
+            return read(file)
+        except Mistake as mistake:
+            self._is_incomplete = True
+            self._report(mistake.message, mistake.fix)
+            return {}
 
-    def _report_misspelt_variables(self, prefix: str) -> None:
-        # Only near misses: platforms set variables of their own, such as SHOP_SERVICE_HOST.
-        if not prefix:
-            return
-        unset = sorted(name[len(prefix) :] for name in self._variables - self._environ.keys())
-        for name in sorted(self._environ.keys() - self._variables):
-            rest = name[len(prefix) :].upper()
-            if name.startswith(prefix) and (near := get_close_matches(rest, unset, 1, 0.8)):
-                self._report(
-                    f"The variable {name} names no setting.", f"did you mean {prefix}{near[0]}?"
-                )
+    def _report(self, message: str, fix: str) -> Any:
+        self.mistakes.append(Mistake(message, fix))
+        return _INVALID
 
     def _section(
         self, cls: type, table: Mapping[str, Any], place: _Place, prefix: str | None, base: object
@@ -194,7 +207,7 @@ class _Loader:
                 arguments[field.name] = self._nested(field, raw, where, variable)
             else:
                 arguments[field.name] = self._setting(field, raw, where, variable)
-        if self._file_is_broken or any(value is _INVALID for value in arguments.values()):
+        if self._is_incomplete or any(value is _INVALID for value in arguments.values()):
             return _INVALID
         try:
             return cls(**arguments)
@@ -208,9 +221,7 @@ class _Loader:
     def _nested(self, field: _Field, raw: object, place: _Place, variable: str | None) -> Any:
         prefix = None if variable is None else variable + "__"
         if raw is _ABSENT:
-            has_variables = prefix is not None and any(
-                name.startswith(prefix) and name in self._environ for name in self._variables
-            )
+            has_variables = prefix is not None and self._variables.has_any(prefix)
             if not has_variables and field.default is not None:
                 return field.default()
             if not has_variables and values.is_optional(field.type):
@@ -224,16 +235,14 @@ class _Loader:
     def _setting(self, field: _Field, raw: object, place: _Place, variable: str | None) -> Any:
         # The file's value is checked even if a variable hides it today.
         value = _ABSENT if raw is _ABSENT else self._value(field.type, raw, place)
-        if variable in self._environ:
-            text = values.Text(self._environ[variable])
-            return self._value(field.type, text, _Place(f"the variable {variable}"))
+        if variable is not None and self._variables.is_set(variable):
+            return self._variable(field.type, variable)
         if value is not _ABSENT:
             return value
         if field.default is not None:
             return field.default()
-        if self._file_is_broken and place.source == self._file:
-            return _INVALID
-        if variable and any(p.fix == f"did you mean {variable}?" for p in self.problems):
+        is_in_variable = place.source != self._file
+        if (self._is_incomplete and not is_in_variable) or variable in self._variables.misspelt:
             return _INVALID
         ways = [str(place)] if place.source else []
         ways += [f"the variable {variable}"] if variable else []
@@ -242,9 +251,19 @@ class _Loader:
             f'The setting "{place.key}" is missing.', f"{fix} to {values.describe(field.type)}."
         )
 
+    def _variable(self, annotation: Any, name: str) -> Any:
+        kind = values.bare(annotation)
+        try:
+            text, place = self._variables.read(name, is_binary=kind is bytes)
+        except Mistake as mistake:
+            return self._report(mistake.message, mistake.fix)
+        if values.unquoted(text) != text and (kind in (str, bytes) or is_subclass(kind, PurePath)):
+            logger.warning("The quotes in %s are taken as part of its value.", place)
+        return self._value(annotation, values.Text(text), _Place(place))
+
     def _value(self, annotation: Any, raw: object, place: _Place) -> Any:
         """Walks containers itself, so that every wrong item is reported."""
-        self._given.append(raw)
+        self._given += raw, values.with_floats(raw)
         try:
             raw = values.unpack(annotation, raw)
             if isinstance(raw, dict) and _is_section(cls := values.bare(annotation)):

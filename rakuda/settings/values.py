@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import abc
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,8 +20,17 @@ from rakuda.binding.converters import converter
 from rakuda.binding.demands import Invalid
 from rakuda.binding.scalars import SCALARS, Scalar, Use, scalar_of
 from rakuda.introspect.annotations import Parts, is_subclass, take_apart, union_members
-from rakuda.introspect.models import is_model
+from rakuda.introspect.models import is_any, is_model, walk
+from rakuda.settings.files import exact_number
 
+_QUOTED = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)')\s*""")
+_QUOTED_JSON = re.compile(r"""(["'])([\[{].*[\]}])\1""", re.DOTALL)
+_OTHER_SYNTAX = re.compile(r"""\(["']|"[^"]*"[\s;]+["']""")  # ("a", "b") and "a" "b"
+# In a Content-Security-Policy, these words need their quotes.
+_POLICY_WORD = re.compile(
+    r"'(self|none|strict-dynamic|report-sample|(wasm-)?unsafe-[a-z-]+|(nonce|sha\d+)-[^,]+)'"
+)
+_ITEM = re.compile(r"""(?:^|,)((?:\s*(?:"[^"]*"|'[^']*'))?[^,]*)""")
 _SETS = (set, abc.Set, abc.MutableSet)
 _LISTS = (list, tuple, frozenset, abc.Sequence, abc.MutableSequence, abc.Collection, *_SETS)
 _TABLES = (dict, abc.Mapping, abc.MutableMapping)
@@ -112,13 +122,36 @@ def unpack(annotation: Any, raw: object) -> object:
     if not isinstance(raw, Text) or _container(annotation) not in _LISTS + _TABLES:
         return raw
     text = raw.strip()
+    # A shell takes quotes off. `docker run --env-file`, Compose's lists and cmd.exe do not.
+    text = json[2] if (json := _QUOTED_JSON.fullmatch(text)) else unquoted(text).strip()
     if text.startswith(("[", "{")):
-        return msgspec.json.decode(text)
+        return msgspec.json.Decoder(float_hook=_finite_number).decode(text)
+    if _OTHER_SYNTAX.match(text):
+        raise ValueError
     if not text and is_optional(annotation):
         return None
     if _container(annotation) in _TABLES:
         return raw if text else {}
-    return [Text(item.strip()) for item in text.split(",") if item.strip()]
+    return _items(annotation, text)
+
+
+def _finite_number(text: str) -> object:
+    SCALARS[float].parse(text)  # which refuses 1e999
+    return exact_number(text)
+
+
+def unquoted(text: str) -> str:
+    match = _QUOTED.fullmatch(text)
+    return text if match is None or _POLICY_WORD.fullmatch(text) else match[1] or match[2] or ""
+
+
+def _items(annotation: Any, text: str) -> list[Text]:
+    """A blank is dropped, unless it holds a place: in a tuple of fixed length, or as a None."""
+    items = [item.strip() for item in _ITEM.findall(" " + text)] if text else []
+    types = item_types(annotation, len(items))
+    is_fixed = types is not None and item_types(annotation, len(items) + 1) is None
+    keeps_blanks = is_fixed or bool(types and is_optional(types[0]))
+    return [Text(unquoted(item)) for item in items if item or keeps_blanks]
 
 
 def collect(annotation: Any, items: list[Any] | dict[Any, Any]) -> object:
@@ -136,8 +169,20 @@ def collect(annotation: Any, items: list[Any] | dict[Any, Any]) -> object:
 
 def convert(annotation: Any, raw: object) -> object:
     """Raises ValueError if no reading of `raw` fits."""
-    for reading in _readings(annotation, raw):
-        with suppress(ValueError, OverflowError):
+    info, row = mi.type_info(annotation), _scalar(annotation)
+    if row and row.cls is timedelta and type(raw) in (int, Decimal):
+        raw = Text(raw)
+    if isinstance(raw, str) and (read := converter(info, Use.SETTINGS)):
+        with suppress(Invalid):
+            value = read(str(raw))
+            # In TOML and JSON, "1" is no number.
+            if isinstance(raw, Text) or getattr(SCALARS.get(type(value)), "is_quoted", False):
+                return value
+        if row and row.cls in (str, bytes):  # to msgspec, bytes would be base64
+            raw = str(raw) if row.cls is str else raw.encode(errors="surrogateescape")
+    # msgspec takes a little more than the converters: a Flag, a TypedDict, 1_000 for a Decimal.
+    for reading in _readings(raw) if isinstance(raw, Text) else [_with_numbers(raw, info)]:
+        with suppress(ValueError, ArithmeticError):
             value = msgspec.convert(reading, annotation, dec_hook=_from_text)
             if isinstance(value, float) and math.isnan(value):
                 continue
@@ -146,35 +191,32 @@ def convert(annotation: Any, raw: object) -> object:
     raise ValueError
 
 
-def _readings(annotation: Any, raw: object) -> Iterator[object]:
-    """What `raw` may mean: first as a request's text would be read, then as msgspec reads it."""
-    row = _scalar(annotation)
-    # To msgspec a string for bytes is base64, and a number is no duration.
-    if isinstance(raw, Text) or (row and row.is_quoted and type(raw) is str):
-        if read := converter(mi.type_info(annotation), Use.SETTINGS):
-            with suppress(Invalid):
-                yield read(str(raw))
-    elif row and row.cls is timedelta and type(raw) in (int, float):
-        yield from _readings(annotation, Text(raw))
-    if row and row.cls is bytes and isinstance(raw, str):
-        return
-    if not isinstance(raw, Text):
-        yield raw
-        return
+def _readings(raw: Text) -> Iterator[object]:
     yield str(raw)
-    if row and row.cls is str:
-        return
     yield raw.strip()
     if not raw.strip():
         yield None
-    for cls in (int, float, bool):  # for a Flag, or a union that holds a list
+    for cls in (int, float, bool):
         with suppress(ValueError):
             yield SCALARS[cls].parse(raw)
 
 
+def _with_numbers(raw: object, info: mi.Type) -> object:
+    """Fractions are read as Decimals. They stay so only for a type that asks for one."""
+    parts = list(walk(info))
+    asks = any(isinstance(part, mi.DecimalType) for part in parts) and not any(map(is_any, parts))
+    return raw if asks else with_floats(raw)
+
+
+def with_floats(raw: object) -> object:
+    if isinstance(raw, dict):
+        return {key: with_floats(item) for key, item in raw.items()}
+    if isinstance(raw, list):
+        return [with_floats(item) for item in raw]
+    return float(raw) if isinstance(raw, Decimal) else raw
+
+
 def _from_text(cls: type, value: object) -> object:
-    if isinstance(value, cls):
-        return value
     if not isinstance(value, str) or (row := _scalar(cls)) is None:
         raise ValueError
     return row.parse(value)
@@ -217,6 +259,8 @@ def fix(annotation: Any, raw: object) -> str:
             hint = "; write it as JSON, or with commas between the items"
         elif _container(annotation) in _TABLES:
             hint = ", written as a JSON object"
+        elif unquoted(raw) != raw:
+            hint = ", without quotes"
     elif isinstance(raw, str) and is_subclass(bare(annotation), PurePath):
         hint = ", in single quotes if it holds backslashes"
     elif isinstance(raw, str) and (row := _scalar(annotation)) and not row.is_quoted:

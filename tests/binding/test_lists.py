@@ -3,9 +3,9 @@ from typing import Annotated
 import msgspec
 import pydantic
 import pytest
-from support.asking import FORM, app_of, ask, echo
+from support.asking import FORM, app_of, ask, echo, send
 
-from rakuda import ConfigurationError, Form, Header, Query
+from rakuda import ConfigurationError, Configurator, Form, Header, Query
 
 
 @pytest.mark.parametrize(
@@ -134,3 +134,23 @@ def test_split_items_are_counted_and_named_one_by_one():
 def test_a_separator_that_cannot_work_is_a_problem(annotation, separator, want):
     with pytest.raises(ConfigurationError, match=want):
         app_of(echo(Annotated[annotation, Query(separator=separator)]))
+
+
+@pytest.mark.parametrize(
+    ("separator", "want"),
+    [
+        (None, {}),
+        (",", {"style": "form", "explode": False}),
+        ("|", {"style": "pipeDelimited", "explode": False}),
+        (" ", {"style": "spaceDelimited", "explode": False}),
+        (";", {"description": "Each value is split at `;`."}),
+    ],
+)
+def test_openapi_says_how_a_list_is_separated(separator, want):
+    config = Configurator()
+    config.get("/", echo(Annotated[list[int], Query(separator=separator)]))
+    config.add_openapi(title="Lists", version="1")
+    document = send(config.make_wsgi_app(), "/openapi.json").json
+    [got] = document["paths"]["/"]["get"]["parameters"]
+    schema = {"type": "array", "items": {"type": "integer"}, "minItems": 1}
+    assert got == {"name": "x", "in": "query", "required": True, "schema": schema, **want}
