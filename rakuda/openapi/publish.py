@@ -100,19 +100,23 @@ class OpenAPI:
         if encoded is None or encoded[0] != prefix:
             document = self.document()
             if prefix and "servers" not in self.options and document.get("servers") == _OWN_SERVER:
-                document = {**document, "servers": [{"url": prefix}]}
+                from rakuda.openapi.security import under_prefix
+
+                document = under_prefix(document, prefix)
             encoded = self._encoded = prefix, encode_json(document)
         return with_body(encoded[1], JSON, 200, None)
 
     def openapi_page(self, request: Request) -> Response:
         from rakuda.openapi.page import SCRIPT, STYLE, render_page
+        from rakuda.openapi.security import sign_in_urls
 
         assets = {}
         if self._assets is not None:
             for name, view in ((SCRIPT, "openapi_script"), (STYLE, "openapi_style")):
                 assets[name] = f"{self._url(request, view)}?v={self._assets.version}"
         servers = [server["url"] for server in self.document().get("servers", ())]
-        return render_page(self.title, self._url(request, "openapi"), assets, servers)
+        fetched = [*servers, *sign_in_urls(self.document())]
+        return render_page(self.title, self._url(request, "openapi"), assets, fetched)
 
     def openapi_script(self, request: Request) -> Response:
         return self._asset(request)

@@ -13,7 +13,7 @@ from rakuda.routing.names import RouteNames
 from rakuda.routing.urls import Urls
 from rakuda.runtime.errors import Failures
 from rakuda.runtime.events import Bus
-from rakuda.runtime.guards import Identify, identity_provider, make_identify, nobody
+from rakuda.runtime.guards import Identify, identifier, identity_provider, nobody
 from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.services import Services
 from rakuda.tree import Authenticator, Node, Route, Tree
@@ -44,7 +44,7 @@ class Shared:
     def _identify(self, authenticator: Authenticator | None) -> Identify:
         if authenticator is None:
             return nobody
-        return make_identify(authenticator, self.services.caller(authenticator.call), self.bus)
+        return identifier(authenticator, self.services.caller, self.bus)
 
 
 class Context:
