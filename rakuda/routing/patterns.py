@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from rakuda.problems import Mistake, closest, did_you_mean
-from rakuda.routing.segments import ANY, KINDS, REST, Segment
-from rakuda.routing.segments import Kind as Kind
+from rakuda.routing.segments import ANY, KINDS, REST, Kind, Segment
 
 ANY_METHOD = "*"
 COMMON_METHODS = ("DELETE", "GET", "HEAD", "OPTIONS", "PATCH", "POST", "PUT")

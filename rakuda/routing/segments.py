@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from rakuda.routing.paths import has_dots
 
@@ -25,11 +25,6 @@ class Kind:
     # The affixes: literal text around the braces. A row has none; see `between`.
     prefix: str = ""
     suffix: str = ""
-
-    INT: ClassVar[Kind]
-    UUID: ClassVar[Kind]
-    ANY: ClassVar[Kind]
-    REST: ClassVar[Kind]
 
     @property
     def is_typed(self) -> bool:
@@ -102,8 +97,6 @@ REST = Kind(spelling="...", test=lambda text: True, sample="x", type=str, schema
 
 # No value may pass the tests of two typed rows, as neither of them is the more specific.
 KINDS = {kind.spelling: kind for kind in (INT, UUID, ANY, REST)}
-
-Kind.INT, Kind.UUID, Kind.ANY, Kind.REST = INT, UUID, ANY, REST
 
 
 class Segment(NamedTuple):
