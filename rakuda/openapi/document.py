@@ -35,9 +35,12 @@ def build_document(
     found = slots(views)
     operations, schemas = writer.schemas.components.resolve([writer.describe(s) for s in found])
     settle_formats(operations, schemas)
+    schemes = writer.security.schemes()
     paths: dict[str, Schema] = {}
     for slot, operation_id, described in zip(found, operation_ids(found), operations, strict=True):
         operation = {"operationId": operation_id, **described}
+        if schemes:
+            operation.setdefault("security", [])
         item = paths.setdefault(template(slot.path), {})
         if slot.method in STANDARD_METHODS:
             item[slot.method.lower()] = operation
@@ -51,10 +54,12 @@ def build_document(
         "servers": [{"url": url} for url in options.get("servers", ["/"])],
         "tags": _tags(views, options.get("tag_descriptions", {})),
         "paths": paths,
-        "components": _filled({"schemas": schemas, "securitySchemes": writer.security.schemes()}),
+        "components": _filled({"schemas": schemas, "securitySchemes": schemes}),
         "x-mounts": sorted(mounts),
     }
-    return {key: value for key, value in document.items() if value or key == "paths"}
+    document = {key: value for key, value in document.items() if value or key == "paths"}
+    # Said once where all is public, so that `amend` can still name a gateway's scheme for all.
+    return document | {"security": []} if paths and not schemes else document
 
 
 def _is_mounts_subtree(route: Route) -> bool:
