@@ -38,7 +38,7 @@ def parse_content_type(header: str) -> tuple[str, dict[str, str]]:
         return media_type.strip().lower(), {}
     parameters = {
         # A comma starts a second header of the same name.
-        name: header_unquote(value if value.startswith('"') else _BARE_END.split(value)[0])
+        name: header_unquote(value) if value[0] == '"' else _BARE_END.split(value)[0]
         for name, value in raw_parameters(rest).items()
     }
     return media_type.strip().lower(), parameters

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar
 from urllib.parse import quote
 
-from rakuda.auth import Identity, Scheme
+from rakuda.auth import Identity
 from rakuda.parsing.query import wsgi_bytes
 from rakuda.request.accessors import SafeRequest, quote_path
 from rakuda.request.context import Context, RouteInfo, Session
@@ -38,7 +38,6 @@ class Request(SafeRequest):
     _open_services: tuple[tuple[Any, Any], ...] = ()  # each with its clean-up, the oldest first
     _identity: tuple[Identity | None] | BaseException | None = None
     _credential: object = None
-    _scheme: Scheme | None = None  # by which a credential was presented to an authenticator
     _no_identity = "This needs valid credentials."  # what a 401 says
     _reply: Response | None = None  # the view's Response parameter
     _response: object = object()  # the last one that is known to be this request's own

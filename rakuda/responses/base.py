@@ -120,6 +120,7 @@ def build(status: str, headers: list[tuple[str, str]], body: Iterable[bytes]) ->
     response._status = status
     response._headerlist = headers
     response._app_iter = body
+    response.conditional_response = False  # each middleware asks, and a class default is slower
     return response
 
 

@@ -23,6 +23,7 @@ from rakuda.responses.base import Response
 from rakuda.responses.encoding import encode_json
 from rakuda.responses.headers import without_body_headers
 from rakuda.responses.simple import JSON, with_body
+from rakuda.runtime.guards import challenges
 from rakuda.runtime.results import adopt
 from rakuda.runtime.services import mark_failed
 from rakuda.tree import Authenticator, ErrorHandlers
@@ -35,7 +36,7 @@ class Failures:
 
     def __init__(self, handlers: ErrorHandlers, authenticator: Authenticator | None) -> None:
         self._handlers = handlers
-        self._challenge = authenticator.scheme._challenge() if authenticator else None
+        self._authenticator = authenticator
         self._encoders = {id(fn): model_encoder(fn) for table in handlers for fn in table.values()}
 
     def render(
@@ -67,8 +68,8 @@ class Failures:
                 answer.status >= "500" or not self._expects(type(shown))
             ):
                 log_failure(request, "%s %s failed.", error)
-        if self._challenge and answer.status.startswith("401"):
-            answer.headers.setdefault("WWW-Authenticate", self._challenge)
+        if self._authenticator and answer.status.startswith("401"):
+            answer.headers.setdefault("WWW-Authenticate", challenges(self._authenticator, request))
         request._response = answer
         return answer
 

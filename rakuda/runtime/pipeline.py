@@ -48,6 +48,7 @@ def make_endpoint(context: Context, middleware: Sequence[Middleware], core: Hand
         request.environ = environ
         request._context = context
         request._segments = segments
+        request._has_files = False  # quicker to read than the class default
         try:
             response = handler(request)
         except BaseException as error:  # such as KeyboardInterrupt
