@@ -122,7 +122,7 @@ def _read_quickly(source: _Source, target: str, input: Input, path: Path, max_bo
         return True
     if not isinstance(input, Field) or input.type.container or input.source in ("form", "cookie"):
         return False
-    if not isinstance(input.default, Hashable):  # it needs copying
+    if input.type.judge or not isinstance(input.default, Hashable):  # such a default needs copying
         return False
     text, has_digits = "text", False
     if input.source == "path":
