@@ -10,10 +10,9 @@ from typing import Any, Never, NoReturn, get_origin
 
 import msgspec
 
-from rakuda import errors
 from rakuda._webob import BaseResponse, HTTPException
 from rakuda.binding.output.encoders import json_encoder
-from rakuda.errors import HTTPError, InternalServerError, ValidationFailed, exempt, header_list
+from rakuda.errors import HTTPError, InternalServerError, ValidationFailed, header_list
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members, union_of
 from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.problems import Mistake, name_of
@@ -21,11 +20,11 @@ from rakuda.request import Request
 from rakuda.request.log import printable
 from rakuda.responses.base import Response
 from rakuda.responses.encoding import encode_json
-from rakuda.responses.headers import without_body_headers
 from rakuda.responses.simple import JSON, with_body
 from rakuda.runtime.guards import challenges
 from rakuda.runtime.results import adopt
 from rakuda.runtime.services import mark_failed
+from rakuda.runtime.webob_errors import from_webob
 from rakuda.tree import Authenticator, ErrorHandlers
 
 _BODY_HEADERS = ("content-type", "content-length")
@@ -172,10 +171,6 @@ def _with_headers(error: HTTPError, kept: list[tuple[str, str]]) -> HTTPError:
 
 PROBLEM_JSON = "application/problem+json"
 
-_CATALOGUE: dict[int, type[HTTPError]] = {
-    cls.status: cls for cls in HTTPError.__subclasses__() if cls.__module__ == errors.__name__
-}
-
 
 def problem_response(error: HTTPError) -> Response:
     document: dict[str, Any] = {"title": error.title, "status": error.status, "code": error.code}
@@ -214,20 +209,3 @@ def detail_encoders(cls: Any) -> list[tuple[str, Callable[[Any], bytes]]]:
             message = f'The detail "{name}" of {cls.__name__} cannot be encoded: {mistake.message}'
             raise Mistake(message, mistake.fix) from None
     return encoders
-
-
-def from_webob(response: BaseResponse) -> HTTPError:
-    """Our error for one of `webob.exc`."""
-    detail = getattr(response, "detail", None)
-    return exempt(
-        _class_for(response.status_code)(
-            detail if isinstance(detail, str) else None,
-            headers=without_body_headers(response.headerlist),
-        )
-    )
-
-
-@lru_cache(maxsize=256)
-def _class_for(status: int) -> type[HTTPError]:
-    name = "".join(filter(str.isalpha, errors.status_phrase(status).title()))
-    return _CATALOGUE.get(status) or type(name, (HTTPError,), {"status": status})

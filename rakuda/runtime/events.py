@@ -14,7 +14,7 @@ from rakuda.errors import HTTPError, ValidationFailed
 from rakuda.events import Event
 from rakuda.problems import name_of
 from rakuda.request import Request
-from rakuda.runtime.errors import from_webob
+from rakuda.runtime.webob_errors import from_webob
 from rakuda.tree import Route, Subscriber
 
 P = ParamSpec("P")
