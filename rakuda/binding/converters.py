@@ -63,6 +63,10 @@ def _choice(choices: dict[Any, Any]) -> Parse:
 def _first_that_fits(members: list[mi.Type], use: Use) -> Parse | None:
     members = [member for member in members if not isinstance(member, mi.NoneType)]
     members.sort(key=lambda member: isinstance(bare(member), mi.StrType))  # a string always fits
+    kinds = [type(bare(member)) for member in members]
+    if mi.IntType in kinds and mi.FloatType in kinds[: kinds.index(mi.IntType)]:
+        # As in JSON: a float would round a long integer.
+        members.insert(kinds.index(mi.FloatType), members.pop(kinds.index(mi.IntType)))
     attempts = [found for member in members if (found := converter(member, use))]
     if len(attempts) < len(members):
         return None

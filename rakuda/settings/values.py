@@ -150,7 +150,7 @@ def _items(annotation: Any, text: str) -> list[Text]:
     items = [item.strip() for item in _ITEM.findall(" " + text)] if text else []
     types = item_types(annotation, len(items))
     is_fixed = types is not None and item_types(annotation, len(items) + 1) is None
-    keeps_blanks = is_fixed or bool(types and is_optional(types[0]))
+    keeps_blanks = is_fixed or bool(types and is_optional(types[0]) and bare(types[0]) is not str)
     return [Text(unquoted(item)) for item in items if item or keeps_blanks]
 
 
@@ -172,7 +172,7 @@ def convert(annotation: Any, raw: object) -> object:
     info, row = mi.type_info(annotation), _scalar(annotation)
     if row and row.cls is timedelta and type(raw) in (int, Decimal):
         raw = Text(raw)
-    if isinstance(raw, str) and (read := converter(info, Use.SETTINGS)):
+    if isinstance(raw, str) and (read := converter(info, Use.SETTINGS if row else Use.TEXT)):
         with suppress(Invalid):
             value = read(str(raw))
             # In TOML and JSON, "1" is no number.
@@ -205,7 +205,8 @@ def _with_numbers(raw: object, info: mi.Type) -> object:
     """Fractions are read as Decimals. They stay so only for a type that asks for one."""
     parts = list(walk(info))
     asks = any(isinstance(part, mi.DecimalType) for part in parts) and not any(map(is_any, parts))
-    return raw if asks else with_floats(raw)
+    takes_float = any(isinstance(each, mi.FloatType) for each in getattr(info, "types", ()))
+    return raw if asks and not takes_float else with_floats(raw)
 
 
 def with_floats(raw: object) -> object:

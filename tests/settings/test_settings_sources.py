@@ -3,6 +3,7 @@
 import inspect
 import os
 from dataclasses import dataclass, field, make_dataclass
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypedDict
@@ -218,6 +219,9 @@ def test_a_problem_says_that_its_variable_is_in_the_env_file(read):
         (tuple[str, str], "a,b,", ("a", "b")),
         (dict[str, int], """'{"a": 1}'""", {"a": 1}),
         (list[Decimal], "[0.10]", [Decimal("0.10")]),
+        (list[str | None], "a,,b", ["a", "b"]),
+        (list[timedelta | int], "1,PT1S", [1, timedelta(seconds=1)]),
+        (list[Decimal | float], "[0.5]", [0.5]),
         (list[Any], "[0.10]", [0.1]),
     ],
 )
