@@ -150,6 +150,13 @@ class Field:
         )
 
     def _items(self, given: Sequence[str | Upload], errors: Errors) -> list[Any]:
+        if (convert := self.type.convert) is not None:
+            try:  # the usual list, in which no item is blank or wrong
+                items = [convert(item) for item in given if isinstance(item, str) and item.strip()]
+                if len(items) == len(given):
+                    return items
+            except Invalid:
+                pass
         blank, items = self.type.blank, []
         for at, item in enumerate(given):
             place = f"{self.name}[{given.indexes[at] if isinstance(given, Items) else at}]"

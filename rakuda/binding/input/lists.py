@@ -25,13 +25,15 @@ def gather_lists(
     """Put the items of each list under its plain name. `names` are all that the route reads."""
     if "[" in "".join(given):
         _drop_brackets(given, lists, names)
-    sent = {name: field for name, field in lists.items() if name in given}
-    for name, field in sent.items():
-        if field.separator:
-            given[name] = _split(given[name], field.separator)
-    for name, field in sent.items():
-        items = given[name]
-        if field.type.is_ordered and field.type.blank is Blank.DROPPED and len(items) > 1:
+    with_blanks = []
+    for name, field in lists.items():
+        if name in given:
+            if field.separator:
+                given[name] = _split(given[name], field.separator)
+            if any(map(is_blank, given[name])):
+                with_blanks.append(name)
+    for name in with_blanks:
+        if lists[name].type.is_ordered and lists[name].type.blank is Blank.DROPPED:
             _mark_gaps(name, given, lists)
 
 
@@ -60,7 +62,7 @@ def _mark_gaps(name: str, given: dict[str, list[str | Upload]], lists: Mapping[s
     """Two lists of one length are the columns of a table, where a dropped blank breaks the rows."""
     items = given[name]
     blanks = [at for at, item in enumerate(items) if is_blank(item)]
-    if not 0 < len(blanks) < len(items):
+    if len(blanks) == len(items):
         return
     last = max(at for at, item in enumerate(items) if not is_blank(item))
     gaps: set[int] = set()
