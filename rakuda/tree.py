@@ -75,14 +75,6 @@ class Authenticator:
             return chosen.scheme
         return None
 
-    @property
-    def call(self) -> Call:
-        return self.alternatives[0].call
-
-    @property
-    def scheme(self) -> Scheme:
-        return self.alternatives[0].scheme
-
 
 @dataclass(frozen=True, slots=True)
 class Requirement:

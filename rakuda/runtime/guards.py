@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from rakuda._webob import HTTPException
 from rakuda.auth import SCOPE, Basic, Identity, TokenScheme
@@ -12,11 +12,9 @@ from rakuda.errors import Forbidden, HTTPError, Unauthorized, exempt
 from rakuda.events import AuthenticationFailed, AuthorizationDenied, Event
 from rakuda.problems import name_of
 from rakuda.request import Request
+from rakuda.runtime.events import Bus
 from rakuda.runtime.services import Provider
 from rakuda.tree import Alternative, Authenticator, Call, Requirement, Route, scopes_of
-
-if TYPE_CHECKING:
-    from rakuda.runtime.events import Bus
 
 Identify: TypeAlias = Callable[[Request], Identity | None]
 
@@ -27,10 +25,6 @@ _PLAIN = frozenset((tuple, list, set, frozenset))
 
 def nobody(request: Request) -> None:
     """Identifies the caller where no authenticator is set."""
-
-
-def make_identify(authenticator: Authenticator, call: Provider, bus: Bus) -> Identify:
-    return identifier(authenticator, lambda _: call, bus)
 
 
 def identifier(
