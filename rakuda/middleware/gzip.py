@@ -40,7 +40,6 @@ _OUTDATED = (
     "content-md5",
     "digest",
 )
-_CONDITIONS = ("HTTP_IF_NONE_MATCH", "HTTP_IF_MATCH")
 _LONGEST_ACCEPT = 200
 
 
@@ -59,17 +58,12 @@ class Gzip(Checked):
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
         environ = request.environ
-        is_accepted = _accepts_gzip(environ.get("HTTP_ACCEPT_ENCODING", ""))
-        # If-Range stays as it is: a range of the plain bytes cannot continue compressed ones.
-        marked = {key: environ[key] for key in _CONDITIONS if _TAG_END in environ.get(key, "")}
-        if marked and not is_accepted and environ["REQUEST_METHOD"] in ("GET", "HEAD"):
-            marked.pop("HTTP_IF_NONE_MATCH", None)  # what it holds is not what it would get
-        for key, tags in marked.items():  # the view sees the tags that it gave out
-            environ[key] = tags.replace(_TAG_END, '"')
+        marked = _unmark_conditions(environ)
         try:
             response = call_next(request)
         finally:
-            environ.update(marked)  # for a middleware further out, which sees the marked tag
+            if marked:
+                environ.update(marked)  # for a middleware further out, which sees marked tags
         headers, status = response.headerlist, response.status[:3]
         if status == "304":
             add_vary(headers, "Accept-Encoding")
@@ -82,7 +76,7 @@ class Gzip(Checked):
                 add_vary(headers, "Accept-Encoding")
         elif self._suits(environ, response):
             add_vary(headers, "Accept-Encoding")
-            if is_accepted and not lacks_body(environ, response):
+            if _accepts_gzip(environ) and not lacks_body(environ, response):
                 self._compress(response)
         return response
 
@@ -163,7 +157,8 @@ class _PackedFiles:
                 self._size -= len(self._packed.popitem(last=False)[1])
 
 
-def _accepts_gzip(header: str) -> bool:
+def _accepts_gzip(environ: WSGIEnvironment) -> bool:
+    header = environ.get("HTTP_ACCEPT_ENCODING", "")
     if len(header) > _LONGEST_ACCEPT:  # whole items only, as "gzip;q=0" must not lose its weight
         header = header[:_LONGEST_ACCEPT].rpartition(",")[0]
     return _weighs_gzip(header)
@@ -176,6 +171,19 @@ def _weighs_gzip(header: str) -> bool:
     weights = {match[1]: float(match[2] or 1) for match in matches if match}
     weight = weights.get("gzip", weights.get("x-gzip", weights.get("*", 0)))
     return weight > 0 and weight >= weights.get("identity", 0)
+
+
+def _unmark_conditions(environ: WSGIEnvironment) -> dict[str, str]:
+    """Let the view see the ETags that it gave out. Returns the changed headers as they were."""
+    marked: dict[str, str] = {}
+    # If-Range stays as it is: a range of the plain bytes cannot continue compressed ones.
+    for key in ("HTTP_IF_NONE_MATCH", "HTTP_IF_MATCH"):
+        if key in environ and _TAG_END in (tags := environ[key]):
+            is_cached = key == "HTTP_IF_NONE_MATCH" and environ["REQUEST_METHOD"] in ("GET", "HEAD")
+            # A compressed copy is not current for a client that would now get the plain form.
+            if not is_cached or _accepts_gzip(environ):
+                marked[key], environ[key] = tags, tags.replace(_TAG_END, '"')
+    return marked
 
 
 def _marked(tag: str) -> str:

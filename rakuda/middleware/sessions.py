@@ -23,6 +23,7 @@ _COOKIE = rf"v1\.[0-9]{{1,12}}\.[A-Za-z0-9_-]+\.{SIGNATURE}"
 _LARGEST_COOKIE = 4096  # the name and the value; browsers drop a larger one without a word
 _LONGEST_AGE = 400 * 24 * 3600  # browsers keep no cookie longer
 _EMPTY = b"{}"
+_EXACT = frozenset((str, int, bool, type(None)))
 _NOT_THE_SAME = (
     "The session's %s will not come back as it was stored: %s. "
     "Fix: store only str, int, float, bool, None, lists, and dicts with str keys."
@@ -131,8 +132,9 @@ class _Visit:
             return None
         sessions = self._sessions
         for key, item in (self.session or {}).items():
-            for change in _changes({key: item}):
-                sessions._warn(request, change, _NOT_THE_SAME, shown(key), change)
+            if type(key) is not str or type(item) not in _EXACT:
+                for change in _changes({key: item}):
+                    sessions._warn(request, change, _NOT_THE_SAME, shown(key), change)
         if payload == _EMPTY:
             value, max_age = "", 0
         else:
@@ -164,7 +166,7 @@ def _changes(value: Any) -> Iterator[str]:
             yield from _changes(item)
     elif kind is float and not math.isfinite(value):
         yield "a float that is not finite becomes None"
-    elif kind not in (str, int, float, bool, type(None)):
+    elif kind is not float and kind not in _EXACT:
         becomes = type(msgspec.json.decode(_to_json(value))).__name__
         yield f"a value of type {kind.__name__} becomes a plain {becomes}"
 
