@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import types
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -27,6 +27,7 @@ from rakuda.introspect.models import is_model as is_model
 from rakuda.introspect.models import is_pydantic_model as is_pydantic_model
 from rakuda.introspect.models import private_fields as private_fields
 from rakuda.introspect.models import walk as walk
+from rakuda.introspect.sharing import shared
 from rakuda.problems import Mistake, MistakeKind
 
 _PYDANTIC_TYPES = ("pydantic", "pydantic_core", "pydantic_extra_types")
@@ -167,6 +168,14 @@ def within(annotation: Any, enters: Callable[[Any], bool] | None = None) -> Iter
         pending += reversed(inner)
 
 
+def unchecked(annotation: Any, enters: Callable[[Any], bool], check: Hashable) -> Iterator[Inner]:
+    """As `within`, for a check that raises. It skips the models that have passed already."""
+    passed = shared(check)
+    found = list(within(annotation, lambda model: enters(model) and id(model) not in passed))
+    yield from found
+    passed.update({id(each.core): each.core for each in found})
+
+
 def peeled(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
     """The type behind aliases, NewType and Annotated, and what Annotated says of it."""
     extras: tuple[Any, ...] = ()
@@ -226,7 +235,7 @@ def _package(cls: type) -> str:
 
 def refuse_ignored_constraints(annotation: Any) -> None:
     """msgspec skips the constraints of pydantic and annotated-types without a word."""
-    for core, extras, _ in within(annotation, lambda model: not is_pydantic_model(model)):
+    for core, extras, _ in unchecked(annotation, lambda it: not is_pydantic_model(it), "msgspec"):
         declared = getattr(get_origin(core) or core, "__dataclass_fields__", {})
         for each in (*extras, *(field.default for field in declared.values())):
             refuse_foreign_constraint(each)

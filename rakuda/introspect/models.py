@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, get_origin
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar, get_origin
 
 import msgspec
 from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
+from rakuda.introspect.sharing import shared
 from rakuda.introspect.signatures import signature_of
 from rakuda.problems import Mistake, MistakeKind, name_of
+
+T = TypeVar("T")
 
 MODELS = (mi.StructType, mi.DataclassType, mi.TypedDictType, mi.NamedTupleType)
 Model = mi.StructType | mi.DataclassType | mi.TypedDictType | mi.NamedTupleType
@@ -22,6 +27,16 @@ _LONG_PATTERN = re.compile(r"""pattern=(?:"[^"]{60,}"|'(?:[^'\\]|\\.){60,}')""")
 
 def is_pydantic_model(annotation: Any) -> bool:
     return isinstance(annotation, type) and hasattr(annotation, "__pydantic_validator__")
+
+
+def load_fields(instances: list[Any], model: Any) -> None:
+    """Reads the fields that instances of a pydantic model lack, so that an ORM loads them."""
+    names = model.__pydantic_fields__.keys()
+    for each in instances:
+        if not names <= (held := getattr(each, "__dict__", model.__pydantic_fields__)).keys():
+            for name in names - held.keys():
+                with suppress(AttributeError):  # model_construct() may leave a field out
+                    held[name] = getattr(each, name)
 
 
 def is_model(annotation: Any) -> bool:
@@ -42,7 +57,7 @@ def describe(annotation: Any) -> mi.Type:
 
 def describe_with_metadata(annotation: Any) -> mi.Type:
     try:
-        return mi.type_info(annotation)
+        return _type_info(annotation)
     except RecursionError:
         message = f"{name_of(annotation)} is not supported (an alias holds itself)."
         fix = "let a model refer to itself instead, or use Any."
@@ -65,20 +80,38 @@ def describe_with_metadata(annotation: Any) -> mi.Type:
         raise Mistake(message, fix, MistakeKind.UNSUPPORTED_TYPE) from None
 
 
+def _type_info(annotation: Any) -> mi.Type:
+    """As msgspec's `type_info`, which would describe every model anew for each route."""
+    translator: Any = getattr(mi, "_Translator", list)([annotation])
+    if not hasattr(translator, "cache"):  # it is private, and only speed depends on it
+        return mi.type_info(annotation)
+    translator.cache = known = shared(_type_info)
+    try:
+        info: mi.Type = translator.run()[0]
+    except BaseException:
+        known.clear()  # as some are half-built
+        raise
+    return info
+
+
 def describe_json(annotation: Any, is_scalar: Callable[[mi.Type], bool]) -> mi.Type:
     """As `describe_with_metadata`, for a type that must be wholly JSON."""
     info = describe_with_metadata(annotation)
-    for part in walk(info):
+    for part in walk(info) if gathered(info, _may_be_no_json) else ():
         if isinstance(part, mi.CustomType) and part.cls is not object and not is_scalar(part):
             fix = "use a Struct, dataclass, TypedDict, attrs class or pydantic model."
             if is_pydantic_model(part.cls):
                 fix = "make the model around it a pydantic model too."
             raise Mistake(f"{name_of(part.cls)} has no JSON form here.", fix)
-        if isinstance(part, MAPPINGS) and isinstance(
-            bare(part.key_type), (*MODELS, mi.CollectionType, mi.TupleType, mi.BoolType)
-        ):
+        if isinstance(part, MAPPINGS) and _may_be_no_json(part):
             raise Mistake(f"{name_of(annotation)} has keys that JSON cannot hold.", "use str keys.")
     return info
+
+
+def _may_be_no_json(part: mi.Type) -> list[bool]:
+    no_keys = (*MODELS, mi.CollectionType, mi.TupleType, mi.BoolType)
+    has_odd_keys = isinstance(part, MAPPINGS) and isinstance(bare(part.key_type), no_keys)
+    return [True] if has_odd_keys or isinstance(part, mi.CustomType) else []
 
 
 def bare(info: mi.Type) -> mi.Type:
@@ -103,14 +136,39 @@ def inner_types(info: mi.Type) -> Sequence[mi.Type]:
     return info.types if isinstance(info, mi.UnionType) else ()
 
 
-def walk(info: mi.Type) -> Iterator[mi.Type]:
-    """`info` and every type within it, once each."""
-    seen, pending = set(), [info]
+def walk(info: mi.Type, seen: dict[int, Any] | None = None) -> Iterator[mi.Type]:
+    """`info` and every type within it, once each. It stops at those `seen`, and adds to them."""
+    seen, pending = {} if seen is None else seen, [info]
     while pending:
         if id(part := bare(pending.pop())) not in seen:
-            seen.add(id(part))
+            seen[id(part)] = part  # holding it keeps its id
             yield part
             pending += reversed(inner_types(part))
+
+
+def gathered(info: mi.Type, own: Callable[[mi.Type], Iterable[T]]) -> frozenset[T]:
+    """All that `own` gives for `info` and the types within it. Each is asked once in a commit."""
+    seen, known = shared((own, "seen")), shared(own)
+    new = list(walk(info, seen))
+    try:
+        known.update({id(part): frozenset(own(part)) for part in new})
+    except BaseException:
+        for part in new:  # so that the next route meets the same mistake
+            del seen[id(part)]
+        raise
+    holders: dict[int, list[int]] = {}
+    for part in new:
+        for inner in inner_types(part):
+            holders.setdefault(id(bare(inner)), []).append(id(part))
+    pending = list(holders)
+    while pending:
+        found = known[key := pending.pop()]
+        for holder in holders.get(key, ()):
+            if not found <= known[holder]:
+                known[holder] |= found
+                pending.append(holder)
+    result: frozenset[T] = known[id(bare(info))]
+    return result
 
 
 def class_of(info: Model) -> Any:
@@ -196,17 +254,20 @@ def _check_signature(info: mi.DataclassType, aliases: dict[str, str]) -> None:
         ) from None
 
 
-def default_filler(parts: list[mi.Type]) -> Callable[[Any], None] | None:
+def _lacks_defaults(part: mi.Type) -> list[bool]:
+    return [True] if isinstance(part, MODELS) and class_defaults(part) else []
+
+
+def default_filler(info: mi.Type) -> Callable[[Any], None] | None:
     """Gives the dataclasses in a decoded value their `class_defaults`; None if none has any."""
-
-    def lacks_defaults(info: mi.Type) -> bool:
-        return any(isinstance(part, MODELS) and class_defaults(part) for part in walk(info))
-
-    plans: dict[type, tuple[dict[str, Any], set[str]]] = {}
-    for part in parts:
-        if isinstance(part, mi.StructType | mi.DataclassType) and lacks_defaults(part):
+    lacks = partial(gathered, own=_lacks_defaults)
+    if not lacks(info):
+        return None
+    plans: dict[type, tuple[dict[str, Any], set[str]]] = shared(default_filler)
+    for part in walk(info, shared((default_filler, "seen"))):
+        if isinstance(part, mi.StructType | mi.DataclassType) and lacks(part):
             nested = plans.setdefault(class_of(part), (class_defaults(part), set()))[1]
-            nested.update(field.name for field in part.fields if lacks_defaults(field.type))
+            nested.update(field.name for field in part.fields if lacks(field.type))
 
     def fill(value: Any) -> None:
         if plan := plans.get(type(value)):
@@ -219,7 +280,7 @@ def default_filler(parts: list[mi.Type]) -> Callable[[Any], None] | None:
             for item in value.values() if type(value) is dict else value:
                 fill(item)
 
-    return fill if plans else None
+    return fill
 
 
 def failed_field(info: Model, error: ValueError) -> str | None:

@@ -9,13 +9,15 @@ from typing import Any
 from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
-from rakuda.binding.input.fields import ABSENT, Field
+from rakuda.binding.constraints import Errors
+from rakuda.binding.input.fields import ABSENT, FAILED, Field
 from rakuda.binding.input.json_body import JSONBody, RawBody
 from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import Plan
 from rakuda.introspect.models import MODELS, bare, is_pydantic_model
 from rakuda.introspect.signatures import EMPTY
 from rakuda.openapi.components import Schema, any_of
+from rakuda.openapi.scalars import plain
 from rakuda.openapi.schemas import Schemas, default_of, field_default, object_schema
 from rakuda.parsing.media import MULTIPART, URLENCODED
 from rakuda.responses.simple import BYTES, JSON
@@ -81,15 +83,30 @@ def _group_inputs(group: FieldGroup, schemas: Schemas) -> Iterator[_Input]:
 
 
 def _field_schema(field: Field, default: Any, schemas: Schemas) -> Schema:
-    info = mi.type_info(field.type.annotation)
-    # Text is spelt as JSON is on its way out: a Decimal, say, is never a number.
-    schema = _without_null(schemas.of_info(info, "output"))
+    has_default = default is not EMPTY and default is not None
+    if field.type.judge:  # whose type only pydantic knows
+        schema = _without_null(schemas.of(field.type.annotation, "input"))
+        stated = _judged_default(field, default) if has_default else {}
+    else:
+        info = mi.type_info(field.type.annotation)
+        # Text is spelt as JSON is on its way out: a Decimal, say, is never a number.
+        schema = _without_null(schemas.of_info(info, "output"))
+        stated = default_of(info, default if has_default else NODEFAULT)
     if field.type.container and field.required:
         schema["minItems"] = max(1, schema.get("minItems", 0))  # an empty list cannot be sent
     if field.type.is_upload:
         return schema | ({"items": BINARY} if field.type.container else BINARY)
-    has_default = default is not EMPTY and default is not None
-    return schema | default_of(info, default if has_default else NODEFAULT)
+    return schema | stated
+
+
+def _judged_default(field: Field, default: Any) -> Schema:
+    """As `default_of`: only a value that a client could send."""
+    assert field.type.judge is not None
+    try:
+        is_valid = field.type.judge(default, field.source, field.name, Errors()) is not FAILED
+        return {"default": plain(default)} if is_valid else {}
+    except Exception:  # a value with no JSON form, such as a secret, or a validator's own error
+        return {}
 
 
 def _without_null(schema: Schema) -> Schema:

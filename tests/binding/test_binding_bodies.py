@@ -312,13 +312,17 @@ NO_DECIMAL = "Must be a decimal number."
         (Closed, '{"pageSize": 1, "a` - at `$.b": 1}', "a` - at `$.b", "Is not a known field."),
         (Closed, '{"pageSize": "1"}', "pageSize", "Must be an integer."),
         (float, "1e999", "", "Must be a number."),
-        (int, "9" * 5000, "", "Must be an integer."),
+        (int, "9" * 5000, "", "Must have no integer of more than 4300 digits."),
         (list[Any], "[1e999]", "[0]", "Holds a number that is out of range."),
         (int | list[int], '"a"', "", "Must be an integer or an array."),
         *[
             (Decimal, text, "", NO_DECIMAL)
+            for text in ('"NaN"', '"-sNaN12"', '" Infinity"', '"n_an"', r'"\u004eaN"')
+        ],
+        *[
+            (Decimal, text, "", "Must have at most 400 digits, and an exponent from -400 to 400.")
             for text in (
-                *('"NaN"', '"-sNaN12"', '" Infinity"', '"n_an"', r'"\u004eaN"', '"1e999999"'),
+                '"1e999999"',
                 *("1e999999", '"1E+9_9_9"', '"1e٩٩٩"', "9" * 5000, '"0.' + "9" * 5000 + '"'),
             )
         ],

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import msgspec
@@ -15,16 +16,17 @@ from rakuda.binding.constraints import REQUIRED, Errors
 from rakuda.binding.input.fields import FAILED, fresh
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.scalars import from_json, is_json_scalar, scalar_of
-from rakuda.introspect.annotations import refuse_ignored_constraints, uses_pydantic
+from rakuda.introspect.annotations import needs_pydantic, refuse_ignored_constraints
 from rakuda.introspect.models import (
     MODELS,
     bare,
     class_of,
+    constructor,
     default_filler,
     describe_json,
+    gathered,
     needs_constructor,
     unsettable_fields,
-    walk,
 )
 from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.jsontext import check_syntax
@@ -81,26 +83,31 @@ class RawBody:
 
 
 def json_type(annotation: Any) -> JSONType:
-    if uses_pydantic(annotation):
-        from rakuda.binding.pydantic import models as pydantic_models
+    if needs_pydantic(annotation):
+        from rakuda.binding.pydantic import bodies
 
-        return JSONType(annotation, None, pydantic_models.decoder(annotation))
+        return JSONType(annotation, None, bodies.decoder(annotation))
     info = describe_json(annotation, is_json_scalar)
     refuse_ignored_constraints(annotation)
-    parts = list(walk(info))
-    _require_hashable_items(parts)
+    gathered(info, _refuse_unbuildable)
     try:
         decode: Decode = msgspec.json.Decoder(annotation, dec_hook=from_json).decode
-        careful = CarefulDecoder(info).decode
     except TypeError as error:
         message = f"{name_of(annotation)} cannot be decoded ({error})."
         raise Mistake(message, "use a type that msgspec supports.") from None
-    if any(isinstance(part, MODELS) and needs_constructor(part) for part in parts):
+    decoder = cache(lambda: CarefulDecoder(info))  # which valid bodies seldom need
+
+    def careful(data: bytes, errors: Errors) -> Any:
+        return decoder().decode(data, errors)
+
+    doubts = gathered(info, _doubts)
+    if None in doubts:
         return JSONType(annotation, None, careful)
-    if fill := default_filler(parts):
+    if fill := default_filler(info):
         decode = _followed_by(decode, fill)
-    if doubts := dict.fromkeys(doubt for part in parts for doubt in _doubts(part)):
-        decode = _unless_found(decode, re.compile(b"|".join(doubts), re.IGNORECASE))
+    for doubt in doubts:
+        is_pattern = isinstance(doubt, bytes)
+        decode = _unless(re.compile(doubt, re.IGNORECASE).search if is_pattern else doubt, decode)
     return JSONType(annotation, decode, careful)
 
 
@@ -112,30 +119,35 @@ def _followed_by(decode: Decode, finish: Callable[[Any], None]) -> Decode:
     return decode_and_finish
 
 
-def _unless_found(decode: Decode, doubt: re.Pattern[bytes]) -> Decode:
+def _unless(doubt: Callable[[bytes], object], decode: Decode) -> Decode:
     def decode_if_plain(data: bytes) -> Any:
-        if doubt.search(data):
+        if doubt(data):
             raise ValueError
         return decode(data)
 
     return decode_if_plain
 
 
-def _doubts(part: mi.Type) -> Iterator[bytes]:
+def _doubts(part: mi.Type) -> Iterator[Any]:
+    """What finds the JSON that needs the careful pass: a pattern, a function, or None for all."""
     if (row := scalar_of(part)) and row.doubt:
         yield row.doubt
     elif isinstance(part, mi.StrType):
         if "$" in (part.pattern or "") and part.pattern not in formats.MESSAGES:
             yield _FINAL_LINE_BREAK
     elif isinstance(part, MODELS):
+        if needs_constructor(part):
+            yield None
         for name in sorted(unsettable_fields(part)):
             yield from (re.escape(f'"{name}"'.encode()), _ESCAPED_NAME)
 
 
-def _require_hashable_items(parts: list[mi.Type]) -> None:
-    for part in parts:
-        if isinstance(part, mi.SetType | mi.FrozenSetType) and _is_mutable(bare(part.item_type)):
-            raise Mistake("a set cannot hold mutable items.", "use a list, or freeze them.")
+def _refuse_unbuildable(part: mi.Type) -> tuple[()]:
+    if isinstance(part, mi.SetType | mi.FrozenSetType) and _is_mutable(bare(part.item_type)):
+        raise Mistake("a set cannot hold mutable items.", "use a list, or freeze them.")
+    if isinstance(part, MODELS):
+        constructor(part)
+    return ()
 
 
 def _is_mutable(info: mi.Type) -> bool:
@@ -149,10 +161,10 @@ def _is_mutable(info: mi.Type) -> bool:
 
 def members_model(name: str, members: list[tuple[str, str, Any, Any]]) -> Any:
     """A model of (attribute, wire name, annotation, default) members."""
-    if any(uses_pydantic(annotation) for _, _, annotation, _ in members):
-        from rakuda.binding.pydantic import models as pydantic_models
+    if any(needs_pydantic(annotation) for _, _, annotation, _ in members):
+        from rakuda.binding.pydantic import bodies
 
-        return pydantic_models.members_model(name, members)
+        return bodies.members_model(name, members)
 
     def field(wire: str, default: Any) -> Any:
         if default is EMPTY:

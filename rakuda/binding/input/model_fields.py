@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import msgspec
@@ -13,8 +14,8 @@ from rakuda.binding.constraints import UNKNOWN_FIELD, Errors, check_message, mem
 from rakuda.binding.input.fields import (
     ABSENT,
     FAILED,
-    NO_BLANK,
     Field,
+    TextType,
     fresh,
     make_field,
     text_type,
@@ -23,6 +24,7 @@ from rakuda.errors import Source
 from rakuda.introspect.annotations import (
     Parts,
     field_annotations,
+    needs_pydantic,
     refuse_ignored_constraints,
     substituted,
     take_apart,
@@ -44,7 +46,8 @@ from rakuda.problems import Mistake, name_of
 
 # Given the values by wire name and the names that have failed, gives the model or FAILED.
 Builder = Callable[[dict[str, Any], set[str], Errors], Any]
-Unknown = Literal["ignore", "forbid", "allow"]  # what a model does with fields that it lacks
+# What a model does with fields that it lacks. One that may "rewrite" its input sees them too.
+Unknown = Literal["ignore", "forbid", "allow", "rewrite"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,9 +74,11 @@ class FieldGroup:
                 errors.add(self.source, member_path("", name), UNKNOWN_FIELD)
             elif name not in self.known:
                 values[name] = given[name] if given[name][1:] else given[name][0]
-        if self.default is not EMPTY and not sent and not values:
+        if self.default is not EMPTY and not sent and (not values or self.unknown == "rewrite"):
             return fresh(self.default)
         for field in self.fields:
+            if self.unknown == "rewrite" and field.required and field.name not in sent:
+                continue  # the model may find it elsewhere, and says so if not
             value = field.read(sent.get(field.name, ()), errors)
             if value is FAILED:
                 failed.add(field.name)
@@ -82,40 +87,84 @@ class FieldGroup:
         return self.build(values, failed, errors)
 
 
-def make_group(source: Source, parts: Parts, default: Any) -> FieldGroup:
-    model = parts.core
-    if is_pydantic_model(model):
-        from rakuda.binding.pydantic import models as pydantic_models
+@dataclass(frozen=True, slots=True)
+class _Declared:
+    """One field of a model, of whichever library."""
 
-        declared = pydantic_models.text_fields(model)
-        build = pydantic_models.builder(model, source)
-        unknown: Unknown = pydantic_models.config_of(model).get("extra") or "ignore"
+    names: list[str]  # as a client may spell it, its own name first
+    annotation: Any
+    required: bool
+    text_type: Callable[[Parts], TextType] = lambda parts: text_type(parts.annotation)
+
+
+def parameter_type(annotation: Any) -> TextType:
+    """As `text_type`, for a view's own parameter, which may also be pydantic's to judge."""
+    if not needs_pydantic(annotation):
+        return text_type(annotation)
+    from rakuda.binding.pydantic import text
+
+    return text.parameter_type(annotation)
+
+
+def make_group(source: Source, parts: Parts, default: Any) -> FieldGroup:
+    model, unknown = parts.core, _unknown(parts.core)
+    if is_pydantic_model(model):
+        from rakuda.binding.pydantic import text
+
+        build, declared = text.builder(model, source), _pydantic_fields(model)
     else:
         info = describe(model)
         assert isinstance(info, MODELS)
         refuse_ignored_constraints(model)
         declared, build = _text_fields(info), _builder(info, source)
-        unknown = "forbid" if getattr(info, "forbid_unknown_fields", False) else "ignore"
     fields = []
-    for (name, *_), annotation, required in declared:
+    for each in declared:
+        name = each.names[0]
         try:
-            inner = take_apart(annotation)
+            inner = take_apart(each.annotation)
             if inner.marker is not None:
                 raise Mistake("a marker has no effect.", "rename the field in the model's own way.")
-            kind = text_type(inner.annotation)
-            if NO_BLANK in inner.extras:
-                kind = replace(kind, takes_blank=False)
-            fields.append(make_field(source, name, kind, inner, EMPTY if required else ABSENT))
+            kind = each.text_type(inner)
+            if kind.container:  # for Query(separator=...)
+                inner = replace(inner, marker=parts.marker)
+            fields.append(make_field(source, name, kind, inner, EMPTY if each.required else ABSENT))
         except Mistake as mistake:
             message = f'in the field "{name}" of {name_of(model)}, {mistake.message}'
             raise Mistake(message, mistake.fix) from None
     if default is EMPTY and parts.optional:
         default = None
-    spellings = {names[0]: names for names, _, _ in declared}
+    spellings = {each.names[0]: each.names for each in declared}
     return FieldGroup(source, model, tuple(fields), default, build, spellings, unknown)
 
 
-def _text_fields(info: Model) -> list[tuple[list[str], Any, bool]]:
+def _unknown(model: Any) -> Unknown:
+    if not is_pydantic_model(model):
+        return "forbid" if getattr(describe(model), "forbid_unknown_fields", False) else "ignore"
+    from rakuda.binding.pydantic import adapters, text
+
+    extra: Unknown = adapters.config_of(model).get("extra") or "ignore"
+    return "rewrite" if text.sees_text_first(model) else extra
+
+
+def _pydantic_fields(model: Any) -> list[_Declared]:
+    from rakuda.binding.pydantic import adapters, text
+
+    return [
+        _Declared(
+            text.wire_names(name, field, adapters.config_of(model)),
+            field.rebuild_annotation(),
+            field.is_required(),
+            partial(
+                text.field_type,
+                is_seen_first=text.sees_text_first(model, name),
+                is_required=field.is_required(),
+            ),
+        )
+        for name, field in model.__pydantic_fields__.items()
+    ]
+
+
+def _text_fields(info: Model) -> list[_Declared]:
     if isinstance(info, mi.StructType):
         hints = {field.name: field.type for field in msgspec.structs.fields(info.cls)}
     else:
@@ -125,7 +174,7 @@ def _text_fields(info: Model) -> list[tuple[list[str], Any, bool]]:
         }
     hidden = unsettable_fields(info)
     return [
-        ([field.encode_name], hints.get(field.name, str), field.required)
+        _Declared([field.encode_name], hints.get(field.name, str), field.required)
         for field in info.fields
         if field.name not in hidden
     ]

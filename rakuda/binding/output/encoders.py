@@ -15,7 +15,8 @@ from msgspec import inspect as mi
 from rakuda._webob import BaseResponse
 from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.json_errors import CarefulDecoder
-from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection, Projector, either
+from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection, Projector
+from rakuda.binding.output.unions import one_of
 from rakuda.binding.scalars import from_json, is_json_scalar
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members, uses_pydantic
 from rakuda.introspect.models import MODELS, describe_json, is_pydantic_model, private_fields, walk
@@ -151,7 +152,7 @@ def _encoders(
 ) -> tuple[Callable[[Any], bytes], dict[type, Callable[[Any], bytes]]]:
     projector = Projector()
     projections = [_projection(member, projector, validates) for member in members]
-    projection = projections[0] if len(projections) == 1 else either(projections)
+    projection = projections[0] if len(projections) == 1 else one_of(members, projections)
     project, exact_values = projection.project, projection.exact_values
 
     def encode(value: Any) -> bytes:
@@ -177,9 +178,9 @@ def _encoders(
 
 def _projection(annotation: Any, projector: Projector, validates: bool) -> Projection:
     if uses_pydantic(annotation):
-        from rakuda.binding.pydantic import models as pydantic_models
+        from rakuda.binding.pydantic import results
 
-        dump = pydantic_models.encoder(annotation, validates)
+        dump = results.encoder(annotation, validates)
 
         def project_model(value: Any) -> msgspec.Raw:
             try:

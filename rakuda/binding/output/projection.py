@@ -9,6 +9,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import repeat
 from operator import countOf, is_
 from typing import Any
 
@@ -16,6 +18,7 @@ import msgspec
 from msgspec import NODEFAULT, UNSET
 from msgspec import inspect as mi
 
+from rakuda.binding.output.flat import LONG_LIST, Flat, as_flat
 from rakuda.binding.scalars import NATIVE, to_json
 from rakuda.introspect.models import (
     MAPPINGS,
@@ -24,16 +27,15 @@ from rakuda.introspect.models import (
     bare,
     class_defaults,
     class_of,
-    is_always_sent,
     is_any,
     omits_defaults,
     private_fields,
-    walk,
 )
-from rakuda.responses.encoding import encode_json
+from rakuda.introspect.sharing import shared
 
 _MISSING: Any = object()
 _SCALARS = frozenset(NATIVE.values()) - {bytes, bytearray, memoryview}
+_NO_ROWS = _SCALARS | {list, tuple, set, msgspec.UnsetType}
 
 
 class Mismatch(Exception):
@@ -49,6 +51,8 @@ class Projection:
     exact_values: frozenset[type] = frozenset()  # a dict of just these needs no projecting
     flat: Flat | None = None
     flat_items: Flat | None = None  # for a list of flat models
+    # For a list of dicts, or of objects of one class: far quicker than one by one. None for others.
+    project_rows: Callable[[Sequence[Any]], list[Any] | None] | None = None
 
 
 def _unchanged(value: Any) -> Any:
@@ -74,7 +78,8 @@ _SCALAR = Projection(_scalar, _SCALARS)
 
 class Projector:
     def __init__(self) -> None:
-        self._made: dict[int, tuple[mi.Type, Projection]] = {}  # holding `info` keeps its id
+        # Holding each `info` keeps its id.
+        self._made: dict[int, tuple[mi.Type, Projection]] = shared(Projector)
 
     def of(self, info: mi.Type) -> Projection:
         info = bare(info)
@@ -89,7 +94,7 @@ class Projector:
         if isinstance(info, mi.TupleType):
             return _tuple([self.of(item) for item in info.item_types])
         if isinstance(info, mi.UnionType):
-            return either([self.of(m) for m in info.types if not isinstance(m, mi.NoneType)])
+            return _either([self.of(m) for m in info.types if not isinstance(m, mi.NoneType)])
         if isinstance(info, mi.EnumType):
             return Projection(_scalar, _SCALARS | {info.cls})
         return ANYTHING if is_any(info) else _SCALAR
@@ -119,6 +124,7 @@ class Projector:
 
         projection = Projection(project, model=None if is_dict else cls, size=len(public))
         projection.flat = as_flat(info) if can_pass and not needed else None
+        projection.project_rows = _by_columns(info, fields, cls if can_pass else None)
         # Registered before its fields are, as they may lead back to it.
         self._made[id(info)] = info, projection
         fields.extend((field, self.of(field.type)) for field in public)
@@ -155,11 +161,7 @@ def _rebuilder(
         for field, inner in fields:
             item = done[field.name] if field.name in done else get(field.name, _MISSING)
             if item is _MISSING:
-                item = get(field.encode_name, _MISSING)
-            if item is _MISSING:
-                if field.required:
-                    raise Mismatch(f"a {type(value).__name__} lacks {cls.__name__}.{field.name}")
-                item = _default(field)
+                item = _absent(field, info, value, get)
             if item is UNSET or (drops_defaults and _is_default(item, field)):
                 continue
             if type(item) not in inner.exact and item is not None and field.name not in done:
@@ -170,10 +172,65 @@ def _rebuilder(
     return rebuild
 
 
+def _by_columns(
+    info: Model, fields: list[tuple[mi.Field, Projection]], passing: type | None
+) -> Callable[[Sequence[Any]], list[Any] | None] | None:
+    """What `_rebuilder` makes of each row, with the loops over the rows left to C."""
+    is_array = isinstance(info, mi.NamedTupleType) or getattr(info, "array_like", False)
+    if is_array or getattr(info, "tag_field", None) or omits_defaults(info):
+        return None
+
+    @cache
+    def copy_class() -> Any:
+        names = {f"f{at}": field.encode_name for at, (field, _) in enumerate(fields)}
+        return msgspec.defstruct("Copy", list(names), rename=names, gc=False)
+
+    def project_rows(rows: Sequence[Any]) -> list[Any] | None:
+        kind = type(rows[0])
+        if kind is passing or not fields or countOf(map(type, rows), kind) != len(rows):
+            return None
+        if kind in _NO_ROWS or (kind is not dict and hasattr(rows[0], "keys")):
+            return None
+        get: Any = dict.get if kind is dict else getattr
+        columns = []
+        for field, inner in fields:
+            column = list(map(get, rows, repeat(field.name), repeat(_MISSING)))
+            kinds = set(map(type, column))
+            if object in kinds:
+                column = [
+                    _absent(field, info, row, partial(get, row)) if item is _MISSING else item
+                    for row, item in zip(rows, column, strict=True)
+                ]
+            if not kinds <= inner.exact:
+                column = _each(inner, column)
+            columns.append(column)
+        return list(map(copy_class(), *columns))
+
+    return project_rows
+
+
+def _each(projection: Projection, column: list[Any]) -> list[Any]:
+    if projection.project_rows and (rows := projection.project_rows(column)):
+        return rows
+    exact, project = projection.exact | {type(None), type(UNSET)}, projection.project
+    return [item if type(item) in exact else project(item) for item in column]
+
+
+def _absent(field: mi.Field, info: Model, value: Any, get: Callable[[str, Any], Any]) -> Any:
+    """What is sent for a field that `value` lacks under its own name."""
+    if (item := get(field.encode_name, _MISSING)) is not _MISSING:
+        return item
+    if field.required:
+        raise Mismatch(f"a {type(value).__name__} lacks {class_of(info).__name__}.{field.name}")
+    if field.default_factory is not NODEFAULT:
+        return field.default_factory()
+    return UNSET if field.default is NODEFAULT else field.default
+
+
 def _getter(value: Any, declared: str) -> Callable[[str, Any], Any]:
     if isinstance(value, Mapping):
         return value.get
-    if type(value) in _SCALARS or type(value) in (list, tuple, set):
+    if type(value) in _NO_ROWS:
         raise Mismatch(f"a {type(value).__name__} stands where {declared} is declared")
     if hasattr(value, "keys") and hasattr(value, "__getitem__"):  # such as sqlite3.Row
         return dict(value).get
@@ -184,12 +241,6 @@ def _is_default(item: Any, field: mi.Field) -> bool:
     """As msgspec judges it for omit_defaults."""
     is_empty = type(item) in (list, set, dict) and not item
     return item is field.default or (is_empty and field.default_factory is type(item))
-
-
-def _default(field: mi.Field) -> Any:
-    if field.default_factory is not NODEFAULT:
-        return field.default_factory()
-    return UNSET if field.default is NODEFAULT else field.default
 
 
 def _collection(item: Projection) -> Projection:
@@ -206,6 +257,8 @@ def _collection(item: Projection) -> Projection:
                 return msgspec.Raw(data)
         elif item is ANYTHING or exact.issuperset(map(type, value)):
             return value
+        if len(value) >= LONG_LIST and item.project_rows and (rows := item.project_rows([*value])):
+            return rows
         items = [old if type(old) in exact else project_item(old) for old in value]
         return value if all(map(is_, items, value)) else items
 
@@ -234,8 +287,8 @@ def _tuple(items: list[Projection]) -> Projection:
     return Projection(project)
 
 
-def either(members: list[Projection]) -> Projection:
-    """The projection for a union, which also lets None through."""
+def _either(members: list[Projection]) -> Projection:
+    """For a union within a type, whose members msgspec demands to differ in shape or tag."""
     if any(member is ANYTHING for member in members):
         return ANYTHING
     exact = frozenset([type(None)]).union(*(member.exact for member in members))
@@ -257,64 +310,3 @@ def either(members: list[Projection]) -> Projection:
         raise Mismatch("; ".join(reasons) or f"a {type(value).__name__} is not declared")
 
     return Projection(project, exact)
-
-
-_BRACE, _BRACKET = b"{["
-_LONG_LIST = 5  # from this length on, it pays to check a list in its JSON
-_NESTING = (*MODELS, *MAPPINGS, mi.CollectionType, mi.TupleType)
-
-
-@dataclass(frozen=True, slots=True)
-class Flat:
-    cls: type
-    lists: int  # how many of its fields are lists
-
-    def encode_all(self, values: Sequence[Any]) -> bytes | None:
-        """The JSON of many instances of exactly this class; None if they need a closer look."""
-        size = len(values)
-        if size < _LONG_LIST or countOf(map(type, values), self.cls) != size:
-            return None
-        try:
-            data = encode_json(values)
-        except TypeError:
-            return None
-        # Blanking out as many as are due is several times quicker than bytes.count.
-        if _BRACE in data.replace(b"{", b" ", size):
-            return None
-        return None if _BRACKET in data.replace(b"[", b" ", 1 + self.lists * size) else data
-
-    def encoder(self, otherwise: Callable[[Any], bytes]) -> Callable[[Any], bytes]:
-        """For one instance of exactly this class."""
-        lists = self.lists
-
-        def encode(value: Any) -> bytes:
-            try:
-                data = encode_json(value)
-            except TypeError:
-                return otherwise(value)
-            rest = data.replace(b"[", b" ", lists) if lists else data
-            if _BRACKET in rest or _BRACE in data.removeprefix(b"{"):
-                return otherwise(value)
-            return data
-
-        return encode
-
-
-def as_flat(info: Model) -> Flat | None:
-    if isinstance(info, mi.NamedTupleType) or getattr(info, "array_like", False):
-        return None
-    lists = [field for field in info.fields if not _is_scalar(field.type)]
-    if all(_is_always_a_list(field, info) for field in lists):
-        return Flat(class_of(info), len(lists))
-    return None
-
-
-def _is_scalar(info: mi.Type) -> bool:
-    return not any(isinstance(part, _NESTING) or is_any(part) for part in walk(info))
-
-
-def _is_always_a_list(field: mi.Field, model: Model) -> bool:
-    """A list that may be missing from the JSON would leave room for one that is not declared."""
-    info = bare(field.type)
-    is_list = isinstance(info, mi.CollectionType) and _is_scalar(info.item_type)
-    return is_list and is_always_sent(field, model) and field.default is not None

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import groupby, islice
-from typing import Any
+from typing import Any, Final
 
 import msgspec
 import pydantic
@@ -17,7 +18,8 @@ from rakuda.binding.constraints import Errors
 from rakuda.binding.demands import Must
 from rakuda.errors import Source
 
-MANY_ERRORS = 1000
+_MANY_ERRORS = 1000
+CONSTRAINT: Final = "msgspec_meta"  # the type of our own error for a msgspec.Meta
 
 # Outside strict mode pydantic takes "1" for an int and 1 for a bool, which msgspec refuses.
 _COERCIONS = frozenset(("int_type", "float_type", "bool_type", "datetime_type", "date_type"))
@@ -46,6 +48,7 @@ _FIXED = {
     "missing": rules.REQUIRED,
     "union_tag_not_found": rules.REQUIRED,
     "extra_forbidden": rules.UNKNOWN_FIELD,
+    "json_invalid": Must("be JSON text"),
     "url_parsing": Must("be a URL"),
     "timezone_aware": rules.NEEDS_ZONE,
     "timezone_naive": rules.NO_ZONE,
@@ -53,14 +56,11 @@ _FIXED = {
 
 
 def is_coercion(details: ErrorDetails) -> bool:
-    if details["type"] in ("date_parsing", "datetime_parsing"):  # the one for the other
-        return True
-    is_date_text = details["type"].startswith("date") and isinstance(details["input"], str)
-    return details["type"] in _COERCIONS and not is_date_text
+    return details["type"] in _COERCIONS
 
 
 def each_error(error: pydantic.ValidationError) -> Iterator[ErrorDetails]:
-    if error.error_count() <= MANY_ERRORS:
+    if error.error_count() <= _MANY_ERRORS:
         yield from error.errors(include_url=False)
         return
     # As text they cost a fifteenth, and only those that are asked for become objects.
@@ -90,12 +90,19 @@ def _field(details: ErrorDetails, data: Any) -> str:
     for at, step in enumerate(steps, 1):
         is_last_name = not any(isinstance(later, str) for later in steps[at:])
         is_missing = is_last_name and details["type"] == "missing"
+        if isinstance(data, str):  # in a field declared as Json[...]
+            with suppress(msgspec.DecodeError, RecursionError):
+                data = msgspec.json.decode(data)
         if isinstance(data, dict) and (step in data or is_missing):
             path, data = rules.member_path(path, str(step)), data.get(step)
         elif isinstance(data, list) and isinstance(step, int):
             path, data = f"{path}[{step}]", data[step] if step < len(data) else None
     if details["type"].startswith("union_tag"):
-        return rules.member_path(path, details.get("ctx", {})["discriminator"].strip("'"))
+        # Of its names the last is the client's. A function that picks the member has none.
+        names = re.findall(r"'([^']*)'", details.get("ctx", {})["discriminator"])
+        return rules.member_path(path, names[-1]) if names else path
+    if details["type"] == CONSTRAINT and (within := details.get("ctx", {})["within"]):
+        return path + within if within.startswith("[") else f"{path}.{within}"
     return path
 
 
@@ -110,6 +117,10 @@ def _message(details: ErrorDetails) -> str:
     kind, context = details["type"], details.get("ctx", {})
     if kind in _FIXED:
         return _FIXED[kind]
+    if kind == CONSTRAINT:
+        return details["msg"]
+    if kind == "value_error" and "reason" in context:  # as only EmailStr and NameEmail give
+        return Must("be an email address")
     for name in rules.BOUNDS.keys() & context.keys():
         return rules.bound_message(name, context[name])
     for key, extreme in (("min_length", "least"), ("max_length", "most")):

@@ -1,0 +1,85 @@
+"""Picks the member of a union that a returned value is meant as."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import islice
+from typing import Any, Literal, get_args, get_origin
+
+from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection
+from rakuda.introspect.annotations import field_types, has_fields, peeled, union_members
+
+# How well a value fits: being an instance outweighs any number of matching names.
+_INSTANCE = 1_000_000
+_OTHER_TAG = -_INSTANCE
+_SAMPLE = 100  # items of each collection
+_MISSING: Any = object()
+
+
+def one_of(annotations: Sequence[Any], members: Sequence[Projection]) -> Projection:
+    """The projection for the members of a return type, which also lets None through."""
+    if any(member is ANYTHING for member in members):
+        return ANYTHING
+    exact = frozenset([type(None)]).union(*(member.exact for member in members))
+    models = [member.model for member in members]
+    by_class = {each.model: each for each in members if models.count(each.model) == 1}
+    fullest_first = sorted(zip(annotations, members, strict=True), key=lambda it: -it[1].size)
+    fields_of = cache(field_types)
+
+    def project(value: Any) -> Any:
+        if type(value) in exact:
+            return value
+        if type(value) in by_class:
+            return by_class[type(value)].project(value)
+        if isinstance(value, Iterator):  # which a failed attempt would use up
+            value = list(value)
+        reasons = []
+        for _, member in sorted(fullest_first, key=lambda it: -_fit(it[0], value, fields_of)):
+            try:
+                return member.project(value)
+            except Mismatch as mismatch:
+                reasons.append(str(mismatch))
+                if member.model and isinstance(value, member.model):
+                    break  # as another member, it might give away fields that its own lacks
+        raise Mismatch("; ".join(reasons) or f"a {type(value).__name__} is not declared")
+
+    return Projection(project, exact)
+
+
+def _fit(annotation: Any, value: Any, fields_of: Callable[[Any], dict[str, Any]]) -> int:
+    core = peeled(annotation)[0]
+    if len(members := union_members(core)) > 1:
+        return max(_fit(member, value, fields_of) for member in members)
+    cls, arguments = get_origin(core) or core, get_args(core)
+    if cls is Literal:
+        plain = value.value if isinstance(value, enum.Enum) else value
+        return 0 if plain in [getattr(each, "value", each) for each in arguments] else _OTHER_TAG
+    if has_fields(core):
+        return _fit_of_model(core, value, fields_of)
+    if not arguments or isinstance(value, str | bytes):
+        return 0
+    if isinstance(value, Mapping):
+        items = value.values() if len(arguments) == 2 and cls is not tuple else ()
+        return sum(_fit(arguments[1], item, fields_of) for item in islice(items, _SAMPLE))
+    if not isinstance(value, list | tuple | set | frozenset):
+        return 0
+    kinds = arguments if cls is tuple and ... not in arguments else arguments[:1] * _SAMPLE
+    return sum(_fit(kind, item, fields_of) for kind, item in zip(kinds, value, strict=False))
+
+
+def _fit_of_model(model: Any, value: Any, fields_of: Callable[[Any], dict[str, Any]]) -> int:
+    cls, bases, score = get_origin(model) or model, type(value).__mro__, 0
+    if cls in bases:
+        score = _INSTANCE - 1000 * bases.index(cls)  # the nearest base wins
+        if cls is model:
+            return score
+    elif value is None or isinstance(value, str | list):
+        return 0
+    row = dict(value) if hasattr(value, "keys") and hasattr(value, "__getitem__") else None
+    for name, annotation in fields_of(model).items():
+        item = getattr(value, name, _MISSING) if row is None else row.get(name, _MISSING)
+        if item is not _MISSING:
+            score += 1 + _fit(annotation, item, fields_of)
+    return score

@@ -1,0 +1,137 @@
+"""A pydantic adapter for an annotation, and the few places where its validator is amended."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import msgspec
+import pydantic
+from pydantic_core import PydanticCustomError, SchemaValidator, core_schema
+
+from rakuda.binding.constraints import Errors
+from rakuda.binding.formats import ForPydantic
+from rakuda.binding.input.json_errors import CarefulDecoder
+from rakuda.binding.pydantic.errors import CONSTRAINT
+from rakuda.introspect.annotations import Inner, field_types, unchecked, within
+from rakuda.introspect.models import describe_with_metadata, is_pydantic_model
+from rakuda.problems import Mistake, name_of
+from rakuda.responses.encoding import encode_json
+
+Schema: TypeAlias = dict[str, Any]  # of pydantic-core
+
+_COLLECTIONS = ("list", "tuple", "set", "frozenset", "dict")
+_NO_SCHEMAS = ("default", "metadata", "serialization", "expected", "members")
+
+
+def adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
+    try:
+        result: pydantic.TypeAdapter[Any] = pydantic.TypeAdapter(annotation)
+        result.rebuild(raise_errors=True)
+    except (pydantic.PydanticUserError, pydantic.PydanticUndefinedAnnotation) as error:
+        reason = str(error).splitlines()[0].rstrip(".")
+        message = f"pydantic cannot handle {name_of(annotation)} ({reason})."
+        raise Mistake(message, "use pydantic models, with top-level names, throughout.") from None
+    for inner in unchecked(annotation, is_pydantic_model, adapter):
+        if _has_meta(inner):
+            raise Mistake(
+                f"pydantic would ignore the msgspec.Meta of {name_of(inner.core)}.",
+                "state the constraint with pydantic.Field.",
+            )
+    return result
+
+
+def _has_meta(inner: Inner) -> bool:
+    """Email and Url have a Meta, but tell pydantic the same in its own way."""
+    metas = sum(isinstance(each, msgspec.Meta) for each in inner.extras)
+    return metas > sum(isinstance(each, ForPydantic) for each in inner.extras)
+
+
+def config_of(model: Any) -> Mapping[str, Any]:
+    return getattr(model, "model_config", None) or getattr(model, "__pydantic_config__", {})
+
+
+def input_validator(model: pydantic.TypeAdapter[Any], fails_fast: bool = False) -> Any:
+    """The adapter's own validator, unless that would let a client's value through unchecked.
+
+    With `fails_fast`, it gives up on each collection at the first invalid item.
+    """
+    amended = 0
+
+    def copy(schema: Any) -> Any:
+        nonlocal amended
+        if type(schema) in (list, tuple):
+            return type(schema)(map(copy, schema))
+        if type(schema) is not dict:
+            return schema
+        if not isinstance(kind := schema.get("type"), str):  # fields by name, or choices by tag
+            return {key: copy(item) for key, item in schema.items()}
+        new = {key: item if key in _NO_SCHEMAS else copy(item) for key, item in schema.items()}
+        if kind in _COLLECTIONS and fails_fast:
+            new["fail_fast"] = True
+        elif kind in ("dataclass", "typed-dict", "named-tuple", "call"):
+            amended += _enforce_meta(new)
+        elif new.get("custom_init") and config_of(new["cls"]).get("table"):
+            amended += 1
+            return _validated_row(new)
+        elif new.get("custom_init") and new["cls"].__init__.__module__.startswith("sqlmodel."):
+            new["custom_init"] = False  # it only calls the class's own, unamended validator
+        return new
+
+    schema = copy(model.core_schema)
+    if not (amended or fails_fast):
+        return model.validator
+    try:  # or each model's ready-made validator would stand in for its part of the schema
+        return SchemaValidator(schema, _use_prebuilt=False)
+    except TypeError:  # pydantic 2.12, which is below the extra's bound
+        return SchemaValidator(schema)
+
+
+def _validated_row(schema: Schema) -> Any:
+    """A SQLModel table checks nothing in its __init__, to which pydantic leaves everything."""
+    cls = schema["cls"]
+
+    def build(checked: Any) -> Any:
+        row = cls(**vars(checked))  # which makes it known to SQLAlchemy
+        vars(row).update(vars(checked))
+        object.__setattr__(row, "__pydantic_fields_set__", checked.model_fields_set)
+        return row
+
+    inner = {key: item for key, item in schema.items() if key not in ("ref", "post_init")}
+    return core_schema.no_info_after_validator_function(
+        build, inner | {"custom_init": False}, ref=schema.get("ref")
+    )
+
+
+def _enforce_meta(schema: Schema) -> int:
+    """Amends the fields whose msgspec.Meta pydantic would ignore, and counts them."""
+    cls, holder = schema.get("cls") or schema.get("function"), schema
+    if not isinstance(cls, type):
+        return 0
+    while "fields" not in holder or holder["type"] == "dataclass":
+        holder = holder.get("schema") or holder["arguments_schema"]
+        if holder["type"] == "arguments":  # a named tuple, before pydantic 2.14
+            holder = {"type": "named-tuple", "fields": holder["arguments_schema"]}
+    fields, hints, count = holder["fields"], field_types(cls), 0
+    for name, field in fields.items() if type(fields) is dict else ((f["name"], f) for f in fields):
+        if any(map(_has_meta, within(hints.get(name)))) and (check := _meta_check(hints[name])):
+            place = field["schema"] if field["schema"]["type"] == "default" else field
+            place["schema"] = core_schema.no_info_after_validator_function(check, place["schema"])
+            count += 1
+    return count
+
+
+def _meta_check(annotation: Any) -> Callable[[Any], Any] | None:
+    try:
+        decoder = CarefulDecoder(describe_with_metadata(annotation), builds_models=False)
+    except Mistake:
+        return None  # a Meta that msgspec could not enforce either
+
+    def check(value: Any) -> Any:
+        decoder.decode(encode_json(value), errors := Errors())
+        if errors.found:
+            context = {"within": errors.found[0].field, "message": errors.found[0].message}
+            raise PydanticCustomError(CONSTRAINT, "{message}", context)
+        return value
+
+    return check

@@ -1,0 +1,161 @@
+"""A view's result that pydantic encodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import chain, islice
+from typing import Any, ForwardRef, TypeVar, get_args, get_origin
+
+import pydantic
+
+from rakuda.binding.pydantic.adapters import adapter
+from rakuda.binding.pydantic.errors import each_error
+from rakuda.introspect.annotations import field_types, has_fields, unchecked, union_members, within
+from rakuda.introspect.models import is_model, is_pydantic_model, load_fields
+from rakuda.problems import Mistake, name_of
+
+_SEQUENCES = (list, tuple, set, frozenset)
+
+
+def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
+    """Encodes by the declared type, which also drops a subclass's fields. Raises ValueError."""
+    model = adapter(annotation)
+    _refuse_open_bounds(annotation)
+    excluded = cache(lambda: set(_excluded_fields(model.core_schema)))
+    is_built, declared = _built_test(annotation), _Declared(annotation, {})
+    dump = model.serializer.to_json
+
+    def check(value: Any) -> None:
+        try:
+            plain = model.dump_python(value, round_trip=True, warnings=False)
+            model.validate_python(plain, by_name=True)
+        except pydantic.ValidationError as error:
+            if any(
+                d["type"] != "missing" or d["loc"][-1] not in excluded() for d in each_error(error)
+            ):
+                raise
+
+    def encode(value: Any) -> bytes:
+        try:
+            if not is_built(value):  # or the models' validators would run a second time
+                value = _rows_as_dicts(value) if _holds_rows([value]) else value
+                value = model.validate_python(
+                    value, from_attributes=True, by_name=True, extra="ignore"
+                )
+            declared.load([value])
+            if validate:  # instances pass above unchecked
+                check(value)
+        except pydantic.ValidationError as error:  # whose text would put the whole row in the log
+            faults = islice(each_error(error), 10)
+            raise ValueError("; ".join(f"{d['msg']} at {d['loc']}" for d in faults)) from None
+        return dump(value, by_alias=True, warnings="error")
+
+    return encode
+
+
+def _built_test(annotation: Any) -> Callable[[Any], bool]:
+    """Says whether a value is made of instances of the declared models already."""
+    container, arguments = get_origin(annotation), get_args(annotation)
+    if container is list or (container is dict and arguments[0] is str):
+        classes = _classes(arguments[-1])
+        items: Any = dict.values if container is dict else iter
+        return lambda value: (
+            type(value) is container
+            and all(issubclass(cls, classes) for cls in set(map(type, items(value))))
+        )
+    classes = _classes(annotation)
+    return lambda value: isinstance(value, classes)
+
+
+def _classes(annotation: Any) -> tuple[type, ...]:
+    return tuple(
+        each for each in union_members(annotation) if is_pydantic_model(each) or each is type(None)
+    )
+
+
+class _Declared:
+    """Finds the instances of an annotation's models in a result, level by level."""
+
+    def __init__(self, annotation: Any, fields: dict[Any, list[tuple[str, _Declared]]]) -> None:
+        cores = (each.core for each in within(annotation))
+        self._models = {get_origin(core) or core: core for core in cores if has_fields(core)}
+        self._fields = fields  # of each model, those that may hold others
+
+    def load(self, values: list[Any]) -> None:
+        """pydantic dumps what an instance holds, and a row holds nothing after a commit."""
+        classes = set(map(type, values))
+        for cls in classes:
+            same: Any = (
+                [each for each in values if type(each) is cls] if len(classes) > 1 else values
+            )
+            if cls in _SEQUENCES:
+                self.load([*chain.from_iterable(same)])
+            elif cls is dict:
+                self.load([*chain.from_iterable(map(dict.values, same))])
+                for model in self._models:
+                    if hasattr(model, "__required_keys__"):
+                        self._load_within(model, same, dict.get)
+            elif declared := next(filter(self._models.__contains__, cls.__mro__), None):
+                if is_pydantic_model(declared):
+                    load_fields(same, declared)
+                self._load_within(declared, same, getattr)
+
+    def _load_within(self, cls: type, values: list[Any], get: Callable[..., Any]) -> None:
+        model = self._models[cls]
+        if model not in self._fields:
+            found = [(name, _Declared(it, self._fields)) for name, it in field_types(model).items()]
+            self._fields[model] = [(name, inner) for name, inner in found if inner._models]
+        for name, inner in self._fields[model]:
+            inner.load([get(each, name, None) for each in values])
+
+
+def _is_row(cls: type) -> bool:
+    """pydantic would look for attributes on a row, such as sqlite3's, that has only keys."""
+    return hasattr(cls, "keys") and hasattr(cls, "__getitem__") and not is_pydantic_model(cls)
+
+
+def _holds_rows(values: list[Any]) -> bool:
+    """Level by level, which is several times quicker than converting."""
+    for cls in set(map(type, values)):
+        if cls in (dict, list, tuple):
+            same: Any = [each for each in values if type(each) is cls]
+            if _holds_rows([*chain.from_iterable(map(dict.values, same) if cls is dict else same)]):
+                return True
+        elif _is_row(cls) or hasattr(cls, "__next__"):
+            return True
+    return False
+
+
+def _rows_as_dicts(value: Any) -> Any:
+    if type(value) in (str, int):
+        return value
+    if type(value) in (list, tuple) or isinstance(value, Iterator):
+        return (tuple if type(value) is tuple else list)(map(_rows_as_dicts, value))
+    if _is_row(type(value)):
+        return {key: _rows_as_dicts(item) for key, item in dict(value).items()}
+    return value
+
+
+def _refuse_open_bounds(annotation: Any) -> None:
+    """Where only a TypeVar's bound names a model, pydantic sends all of a subclass's fields."""
+    for core, _, owner in unchecked(annotation, has_fields, _refuse_open_bounds):
+        if not isinstance(core, TypeVar) or getattr(core, "has_default", bool)():
+            continue
+        if any(is_model(b.core) or isinstance(b.core, ForwardRef) for b in within(core.__bound__)):
+            name = name_of(owner or annotation)
+            raise Mistake(
+                f"{name} lacks its type argument {core.__name__}, so pydantic "
+                "would send undeclared fields.",
+                f"name it, as in {name}[...]. If the field is inherited, derive from "
+                "a pydantic model that is given the argument.",
+            )
+
+
+def _excluded_fields(schema: Any) -> Iterator[Any]:
+    """The names and aliases of the fields that are never dumped."""
+    if type(schema) in (dict, list, tuple):
+        for key, item in schema.items() if type(schema) is dict else enumerate(schema):
+            if type(item) is dict and item.get("serialization_exclude"):
+                yield from (item.get("name", key), str(item.get("validation_alias")))
+            yield from _excluded_fields(item)

@@ -1,0 +1,135 @@
+"""Query and form models, and single parameters, that pydantic validates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import replace
+from functools import cache
+from typing import Any, get_args, get_origin
+
+import msgspec
+import pydantic
+from pydantic.fields import FieldInfo
+
+from rakuda.binding.constraints import Errors
+from rakuda.binding.input.fields import FAILED, TextType, text_type
+from rakuda.binding.pydantic.adapters import adapter, input_validator
+from rakuda.binding.pydantic.errors import each_error, report
+from rakuda.binding.pydantic.screening import Screen
+from rakuda.errors import Source
+from rakuda.introspect.annotations import Parts, take_apart, uses_pydantic, within
+from rakuda.problems import Mistake, MistakeKind
+
+_EARLY_VALIDATORS = (pydantic.BeforeValidator, pydantic.WrapValidator, pydantic.PlainValidator)
+_LISTS = (list, set, frozenset, tuple, Sequence, Set)
+
+
+def sees_text_first(model: Any, name: str | None = None) -> bool:
+    """Whether a validator of the whole model, or of this field, runs before any conversion."""
+    known = model.__pydantic_decorators__
+    found = [*known.model_validators.values(), *known.root_validators.values()]
+    for each in (*known.field_validators.values(), *known.validators.values()):
+        if name is not None and {name, "*"} & set(each.info.fields):
+            found.append(each)
+    return any(each.info.mode != "after" for each in found)
+
+
+def wire_names(name: str, field: FieldInfo, config: Mapping[str, Any]) -> list[str]:
+    choices = getattr(field.validation_alias, "choices", [field.validation_alias])
+    paths = [getattr(each, "path", [each]) for each in choices if each is not None]
+    aliases = [path[0] for path in paths if not path[1:]]
+    if not aliases or config.get("validate_by_alias") is False:
+        return [name]
+    is_named = config.get("validate_by_name") or config.get("populate_by_name")
+    return [*aliases, name] if is_named else aliases
+
+
+def field_type(parts: Parts, is_seen_first: bool, is_required: bool) -> TextType:
+    """What pydantic is given: a value as for any other model, or else the text itself."""
+    if _is_json_text(parts):
+        return replace(text_type(str), takes_blank=False)
+    ours = tuple(each for each in parts.extras if isinstance(each, msgspec.Meta))  # as in Email
+    try:
+        kind = text_type(Parts(parts.core, extras=ours).annotation)
+    except Mistake:
+        if uses_pydantic(parts.core) and not is_seen_first and not _has_early_validator(parts):
+            raise
+        is_list = (get_origin(parts.core) or parts.core) in _LISTS
+        may_lack = any(take_apart(each).optional for each in get_args(parts.core))
+        as_list = list[str | None] if may_lack else list[str]
+        kind = replace(text_type(as_list if is_list else str), takes_blank=False)
+    if kind.is_upload or not (is_seen_first or _has_early_validator(parts)):
+        return kind
+    # A blank that stands for neither None nor a default is the validator's to judge.
+    takes_blank = kind.takes_blank or (is_required and not parts.optional and not kind.container)
+    container = kind.container and list
+    return replace(kind, convert=str, container=container, takes_blank=takes_blank)
+
+
+def _is_json_text(parts: Parts) -> bool:
+    return parts.core is pydantic.Json or pydantic.Json in map(type, parts.extras)
+
+
+def _has_early_validator(parts: Parts) -> bool:
+    return any(isinstance(each, _EARLY_VALIDATORS) for each in parts.extras)
+
+
+def builder(model: Any, source: Source) -> Callable[[dict[str, Any], set[str], Errors], Any]:
+    validate = _validator(model)
+    # Text has no paths, so a field with only an AliasPath goes by its name.
+    fields = model.__pydantic_fields__.items()
+    by_name = any(
+        f.validation_alias not in (None, n) and wire_names(n, f, {}) == [n] for n, f in fields
+    )
+
+    def build(values: dict[str, Any], failed: set[str], errors: Errors) -> Any:
+        try:
+            value = validate(values, by_name=by_name or None)
+        except pydantic.ValidationError as error:
+            report(each_error(error), values, source, set(failed), errors)
+            return FAILED
+        return FAILED if failed else value
+
+    return build
+
+
+def parameter_type(annotation: Any) -> TextType:
+    """For a parameter with a type or a constraint of pydantic's."""
+    parts = take_apart(annotation)
+    for each in parts.extras:
+        if isinstance(each, FieldInfo) and (each.validation_alias or not each.is_required()):
+            raise Mistake(
+                "pydantic would ignore the alias or default of its Field.",
+                "pass name= to the marker, or give the parameter itself the default.",
+                MistakeKind.UNSUPPORTED_TYPE,
+            )
+    kind = field_type(parts, False, is_required=False)
+    validate = _validator(annotation)
+
+    def judge(value: Any, source: Source, name: str, errors: Errors) -> Any:
+        try:
+            return validate(value)
+        except pydantic.ValidationError as error:
+            found = ({**each, "loc": (name, *each["loc"])} for each in each_error(error))
+            report(found, {name: value}, source, set(), errors)  # type: ignore[arg-type]
+            return FAILED
+
+    return replace(kind, annotation=annotation, judge=judge)
+
+
+def _validator(annotation: Any) -> Callable[..., Any]:
+    model = adapter(annotation)
+    validator = cache(lambda: input_validator(model))
+    screen = cache(lambda: Screen(model.core_schema, coerces=True))
+    has_json = any(
+        _is_json_text(Parts(it.core, extras=it.extras))
+        for it in within(annotation, lambda each: each is annotation)
+    )
+
+    def validate(value: Any, by_name: bool | None = None) -> Any:
+        if has_json:
+            value = screen().look_at_text(value)
+        # In strict mode, no text would be converted.
+        return validator().validate_python(value, strict=False, by_name=by_name)
+
+    return validate
