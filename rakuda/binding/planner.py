@@ -13,7 +13,7 @@ from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
 from rakuda.binding.input.fields import Field, TextType, make_field, text_type
 from rakuda.binding.input.json_body import JSONBody, RawBody, json_type, members_model
-from rakuda.binding.input.model_fields import FieldGroup, make_group
+from rakuda.binding.input.model_fields import FieldGroup, make_group, parameter_type
 from rakuda.binding.output.encoders import Output, plan_output
 from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
 from rakuda.errors import Source
@@ -171,7 +171,7 @@ class Planner:
             fix = "annotate it, or name it in the pattern."
             raise Mistake("it has no annotation.", fix, MistakeKind.NO_ANNOTATION)
         try:
-            kind = self._once(text_type, parts.annotation)
+            kind = self._once(parameter_type, parts.annotation)
         except Mistake as mistake:
             if get_args(parts.annotation) and mistake.kind is MistakeKind.UNSUPPORTED_TYPE:
                 raise
@@ -191,7 +191,7 @@ class Planner:
 
     def _from_path(self, name: str, parts: Parts, segment: Kind) -> Field:
         own = self._once(text_type, segment.type)
-        kind = own if parts.core is EMPTY else self._once(text_type, parts.annotation)
+        kind = own if parts.core is EMPTY else self._once(parameter_type, parts.annotation)
         if kind is not own and sum(_is_among(each, own, kind) for each in _FAMILIES) > 1:
             raise Mistake(
                 f"its segment only matches {segment.type.__name__}, never {name_of(parts.core)}.",
@@ -216,7 +216,7 @@ class Planner:
             name = name or parameter.name.strip("_").replace("_", "-")
             if "_" in name or not TOKEN.fullmatch(name):
                 raise Mistake(f'no server passes on "{name}".', "use letters, digits and hyphens.")
-        kind = self._once(text_type, parts.annotation)
+        kind = self._once(parameter_type, parts.annotation)
         return make_field(source, name or parameter.name, kind, parts, default)
 
     def _whole_body(self, parts: Parts, default: Any) -> JSONBody | RawBody:

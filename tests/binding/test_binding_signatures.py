@@ -11,7 +11,6 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, NewType, Optional, TypeVar
 from uuid import UUID
 
-import annotated_types
 import msgspec
 import pydantic
 import pytest
@@ -195,8 +194,10 @@ UNBINDABLE = [
     (Annotated[str, Query(), Header()], "names two sources"),
     (Annotated[int, Meta(min_length=1)], "is not supported"),
     (Annotated[Decimal, Meta(ge=0)], "check a Decimal's range"),
-    (Annotated[int, pydantic.Field(ge=1)], "state the constraint with msgspec.Meta"),
-    (list[Annotated[int, annotated_types.Ge(1)]], "state the constraint with msgspec.Meta"),
+    (Annotated[int, pydantic.Field(alias="y")], "pass name= to the marker"),
+    (Annotated[int, pydantic.Field(default=1)], "give the parameter itself the default"),
+    (Annotated[int, pydantic.Field(ge=1), Meta(le=9)], "state the constraint with pydantic.Field"),
+    (Checked, "no service provides Checked"),
     (Annotated[Opaque, Body()], "Opaque has no JSON form"),
     (Annotated[HoldsOpaque, Body()], "Opaque has no JSON form"),
     (Annotated[Item | Other, Body()], "tag=True"),
