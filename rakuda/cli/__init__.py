@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from rakuda.cli import check, logs, openapi, routes, serve
-from rakuda.cli.target import CommandError
+from rakuda.cli.target import CommandError, describe
 from rakuda.problems import ConfigurationError
 
 _COMMANDS = {
@@ -27,10 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         code: int = _COMMANDS[args.command][0].run(args)
         sys.stdout.flush()
-    except CommandError as error:
-        print(f"rakuda: {error}", file=sys.stderr)
-    except ConfigurationError as error:
-        print(f"rakuda.ConfigurationError: {error}", file=sys.stderr)
+    except (CommandError, ConfigurationError) as error:
+        print(describe(error), file=sys.stderr)
     except BrokenPipeError:  # as under `| head`; Python would complain again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:

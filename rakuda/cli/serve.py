@@ -7,6 +7,7 @@ import re
 from dataclasses import fields
 from typing import Any
 
+from rakuda.cli import reload, workers
 from rakuda.cli.launch import Launch
 from rakuda.cli.target import CommandError
 from rakuda.server.options import Options, option_mistakes
@@ -44,12 +45,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     option("connection_limit", int, "N", "how many connections may be open")
     option("header_timeout", float, "SECONDS", "the time for a client to send its headers")
     option("idle_timeout", float, "SECONDS", "the time that a client may stay silent or not read")
+    option("queue_timeout", float, "SECONDS", "the wait for a thread after which a 503 is sent")
     option("shutdown_timeout", float, "SECONDS", "the time to finish requests after a signal")
     option("url_prefix", str, "PATH", "the path at which a proxy publishes the app")
     option("trusted_proxy", _words, "LIST", "addresses or networks of proxies, or *")
     option("trusted_proxy_count", int, "N", "how many proxies a request passes")
     headers = ",".join(_DEFAULTS.trusted_proxy_headers)
     option("trusted_proxy_headers", _words, "LIST", "the headers that the proxy sets", headers)
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="serve from N processes (needs gunicorn)"
+    )
     parser.add_argument(
         "--wraps", metavar="MODULE:NAME", help="the App inside TARGET, if that is WSGI middleware"
     )
@@ -66,14 +71,18 @@ def run(args: argparse.Namespace) -> int:
     options = {name: value for name in _NAMES if (value := getattr(args, name)) is not None}
     if mistakes := [f"{each.message} Fix: {each.fix}" for each in option_mistakes(options)]:
         raise CommandError(_with_flags("\n".join(mistakes)))
+    if args.workers is not None and args.workers < 1:
+        raise CommandError(f"--workers is {args.workers}. Fix: make it a whole number, at least 1.")
+    if args.workers and args.reload:
+        raise CommandError("--reload runs one process. Fix: drop --workers, or --reload.")
     if args.reload:
         options.setdefault("shutdown_timeout", _RELOAD_SHUTDOWN_TIMEOUT)
     launch = Launch(args.target, args.wraps, args.log_level and args.log_level.upper(), options)
     launch.start_logging()
     if args.reload:
-        from rakuda.cli.reload import supervise
-
-        return supervise(launch)
+        return reload.supervise(launch)
+    if args.workers:
+        return workers.supervise(launch, args.workers)
     server = launch.load()
     try:
         listener = launch.listen()

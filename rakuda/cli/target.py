@@ -30,6 +30,10 @@ class CommandError(Exception):
     """Ends the command with this message, and no traceback."""
 
 
+def describe(error: CommandError | ConfigurationError) -> str:
+    return f"rakuda{'' if isinstance(error, CommandError) else '.ConfigurationError'}: {error}"
+
+
 def load_app(target: str) -> App:
     found = _load(target)
     if isinstance(found, App):

@@ -53,7 +53,7 @@ class AccessLog(Checked):
             return call_next(request)
         started = perf_counter()
         response = call_next(request)
-        status = int(response._status[:3])
+        status = int(response.status[:3])
         if not is_stream(response):
             self._log(request, status, _size_of(request, response), started, None)
             return response
@@ -113,11 +113,11 @@ class AccessLog(Checked):
 
 
 def _size_of(request: Request, response: Response) -> int:
-    if request.environ["REQUEST_METHOD"] == "HEAD" or response._status[:3] in BODILESS:
+    if request.environ["REQUEST_METHOD"] == "HEAD" or response.status[:3] in BODILESS:
         return 0
-    if isinstance(response._app_iter, list | tuple):
-        return sum(map(len, response._app_iter))
-    length = find(response._headerlist, "content-length") or ""
+    if isinstance(response.app_iter, list | tuple):
+        return sum(map(len, response.app_iter))
+    length = find(response.headerlist, "content-length") or ""
     return int(length) if length.isdecimal() else 0
 
 

@@ -1,212 +1,66 @@
-"""All use of waitress, whose parser, channel and tasks do the HTTP.
+"""One client's connection: waitress's channel, driven by rakuda's loop and threads.
 
-These are its internals, hence the upper bound on its version. Only the loop's thread reads
-from a socket or closes one; workers write, and wake the loop when it has something to do.
+This package builds on waitress's internals, hence the upper bound on its version. Only the loop's
+thread reads from a socket or closes one; workers write, and wake the loop when it has work to do.
 """
 
 from __future__ import annotations
 
-import logging
+import math
 import time
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable
 from contextlib import suppress
 from selectors import EVENT_READ, EVENT_WRITE
-from socket import MSG_PEEK, SHUT_WR
+from socket import MSG_PEEK, SHUT_WR, SO_ERROR, SOL_SOCKET
 from socket import socket as Socket
 from threading import Lock
 from types import SimpleNamespace
 from typing import Any
-from wsgiref.types import WSGIApplication, WSGIEnvironment
 
-from waitress import proxy_headers
 from waitress.adjustments import Adjustments
-from waitress.buffers import OverflowableBuffer
-from waitress.channel import HTTPChannel
-from waitress.parser import HTTPRequestParser, ParsingError
-from waitress.task import ErrorTask, WSGITask
+from waitress.buffers import ReadOnlyFileBasedBuffer
+from waitress.channel import ClientDisconnected, HTTPChannel
 
-from rakuda.server.options import Options
-from rakuda.server.proxies import behind_proxies
-from rakuda.server.refusals import Refusal, RefusedBody
-from rakuda.server.sockets import Listener
-from rakuda.server.workers import Workers
+from rakuda.request.log import printable
+from rakuda.server import quick, unsent
+from rakuda.server.reading import IncomingRequest
+from rakuda.server.refusals import Refusal
+from rakuda.server.site import Site
+from rakuda.server.writing import AppTask, RefusalTask
 
-_MAX_BODY = 1024**3  # waitress's own, for an app that states no limit
-_MAX_HEAD = 64 * 1024
-_SMALL_BODY = 64 * 1024
 _BLOCK = 256 * 1024
 _BURST = 4 * _BLOCK  # what one connection may send before the others get their turn
 _LINGER = 5.0
-
-
-class _OneLineLog(logging.LoggerAdapter[logging.Logger]):
-    """waitress puts the decoded path in its messages, where a line break could forge a line."""
-
-    def process(self, msg: Any, kwargs: MutableMapping[str, Any]) -> tuple[Any, Any]:
-        return str(msg).encode("unicode_escape").decode(), kwargs
-
-
-class _Request(HTTPRequestParser):
-    path: Any = ""  # waitress logs it even for a request that it could not parse
-    command: Any = ""
-    error: Any
-    refused_body: RefusedBody | None = None
-
-    def __init__(self, connection: Connection) -> None:
-        super().__init__(connection.adj)
-        self.connection = connection
-        self.started = time.monotonic()
-
-    def parse_header(self, header_plus: bytes) -> None:
-        try:
-            super().parse_header(header_plus)
-        except ValueError:  # a target such as "http://[", or a length of 5,000 digits
-            raise ParsingError("The request target or Content-Length is not valid") from None
-
-    def received(self, data: bytes) -> int:
-        consumed = super().received(data)
-        if self.body_rcv is not None:
-            self._check_size(self.body_rcv)
-        if self.completed:
-            self.expect_continue = False  # else waitress asks for a body that it will not read
-            if self.error or self.refused_body:
-                # What follows is the rest of this request, never the start of another.
-                self.connection.discarding = True
-                return len(data)
-        return consumed
-
-    def _check_size(self, body: Any) -> None:
-        if self.chunked and len(body.control_line) + len(body.trailer) > _MAX_HEAD:
-            # waitress would keep it in memory, and search it from its start at each read.
-            self.completed = True
-            self.error = Refusal(400, "A chunk's size line or the trailer is too long.")
-        site = self.connection.site
-        size = len(body) if self.chunked else self.content_length
-        if size <= site.max_body:
-            return
-        self.completed = True
-        detail = f"The body is larger than the limit of {site.max_body} bytes."
-        if site.app_refuses_bodies:
-            # The app sees the length and answers itself, with its middleware and error handlers.
-            self.error, self.refused_body = None, RefusedBody(detail)
-            self.headers["CONTENT_LENGTH"] = str(size)  # type: ignore[index]
-        else:
-            self.error = Refusal(413, detail)
-
-    def get_body_stream(self) -> Any:
-        return self.refused_body or super().get_body_stream()
-
-
-class _ErrorTask(ErrorTask):
-    request: Any
-
-    def execute(self) -> None:
-        if (error := self.request.error) is not None:
-            self.request.error = Refusal(error.code, error.body)
-        super().execute()
-
-    def write(self, data: bytes) -> None:
-        super().write(b"" if self.request.command == "HEAD" else data)
-
-
-class _HeadIsSent(BaseException):
-    """Ends the iteration of a body that nobody gets. An app's `except Exception` lets it pass."""
-
-
-class _Task(WSGITask):
-    channel: Connection
-    request: Any
-
-    def execute(self) -> None:
-        try:  # noqa: SIM105 (this is on the path of every request)
-            super().execute()
-        except _HeadIsSent:
-            pass
-
-    def finish(self) -> None:
-        if not self.wrote_header:
-            super().write(b"")
-        super().finish()
-
-    def build_response_header(self) -> bytes:
-        channel = self.channel
-        is_last = channel.site.draining and len(channel.requests) < 2 and channel.request is None
-        if is_last or self.request.refused_body:
-            self.set_close_on_finish()
-        # waitress closes for want of a length, unless it believes that it is closing already.
-        # An answer that cannot have a body needs none (RFC 9112, section 6.3).
-        request = self.request
-        is_bodiless = request.command == "HEAD" or not self.has_body
-        keep = is_bodiless and self.version == "1.1"
-        if not keep or self.close_on_finish or request.connection_close:
-            header = super().build_response_header()
-        else:
-            self.close_on_finish = True
-            header = super().build_response_header()
-            self.close_on_finish = False
-        self.chunked_response &= not is_bodiless
-        return header
-
-    def write(self, data: bytes) -> None:
-        if self.request.command == "HEAD":
-            # waitress would send the body, to be read as the start of the next answer.
-            super().write(b"")
-            raise _HeadIsSent
-        if self.wrote_header or len(data) > _SMALL_BODY:
-            super().write(data)
-            return
-        # One system call and one packet for the header and the body, in place of two.
-        parts = self.channel.held = []
-        try:
-            super().write(data)
-        finally:
-            self.channel.held = None
-            self.channel.write_soon(b"".join(parts))
-
-
-class Site:
-    """What the connections of one server share."""
-
-    def __init__(
-        self,
-        app: WSGIApplication,
-        options: Options,
-        listener: Listener,
-        max_body: int | None,
-        logger: logging.Logger,
-    ) -> None:
-        self.options = options
-        self.listener = listener
-        self.logger = logger
-        self.one_line_log: Any = _OneLineLog(logger)
-        self.draining = False
-        self.app_refuses_bodies = max_body is not None
-        self.max_body = _MAX_BODY if max_body is None else max_body
-        self.application = behind_proxies(app, options, _apply_proxy_headers)
-        self.adjustments = Adjustments(
-            # waitress counts chunk framing too; the limit on the content is in _Request.
-            max_request_body_size=8 * self.max_body + _SMALL_BODY,
-            max_request_header_size=_MAX_HEAD,
-        )
-        self.adjustments.url_prefix = options.script_name.encode().decode("latin-1")
-        self.workers = Workers(options.threads, logger)
+# What waitress makes a connection's blank environ from, for the quick path to fill in.
+_NO_REQUEST: Any = SimpleNamespace(
+    **dict.fromkeys(["command", "path", "query", "request_uri"], ""),
+    version="1.1",
+    url_scheme="http",
+    headers={},
+    environ=None,
+    get_body_stream=lambda: None,
+)
 
 
 class Connection(HTTPChannel):
     """One client. `wake` is called from any thread when the loop should look at it again."""
 
-    task_class = _Task
-    error_task_class = _ErrorTask
-    request: _Request | None
-    requests: list[_Request]
+    task_class = AppTask
+    error_task_class = RefusalTask
+    request: IncomingRequest | None
+    requests: list[Any]  # each an IncomingRequest or a QuickRequest
     requests_lock: Lock
     outbufs: list[Any]
     socket: Socket
 
     events = 0  # what the loop waits for on this socket
-    held: list[bytes] | None = None
     discarding = False
+    queued_at = started_at = 0.0
+    input_ended_at = math.inf
+    is_stream = False
+    was_given_up = False  # the app was told that the client has left
     _client_is_done = False
+    _is_probed = False  # output has followed the end of the input, so one that left would reset
     _times_scheduled = 0
     _awaits_flush = False  # a pipelined request does, for the answer before it
     _linger_until: float | None = None
@@ -232,9 +86,11 @@ class Connection(HTTPChannel):
             pull_trigger=self._wake_if_needed,
         )
         super().__init__(server, sock, address, site.adjustments, map={})
+        self.outbufs = []  # the pieces of `unsent`, and files
+        self._blank_environ = AppTask(self, _NO_REQUEST).get_environment()
 
-    def parser_class(self, adj: Adjustments) -> _Request:  # type: ignore[override]
-        return _Request(self)
+    def parser_class(self, adj: Adjustments) -> IncomingRequest:  # type: ignore[override]
+        return IncomingRequest(self)
 
     def wanted_events(self) -> int | None:
         """What to wait for on the socket; None if it should be closed."""
@@ -263,11 +119,23 @@ class Connection(HTTPChannel):
             self.will_close = True
             return
         if not data:
-            # It may only have shut its sending side, and still wait for the answer.
-            self._client_is_done = True
+            self._end_input()
         elif not self.discarding:
             self.last_activity = time.time()
+            if self.request is None and not self.requests:
+                request = quick.read_request(data, self._blank_environ, self.site.max_body)
+                with self.requests_lock:
+                    if request and not (self.will_close or self.close_when_flushed):
+                        self.requests.append(request)
+                        self._schedule()
+                        return
             self.received(data)
+
+    def _end_input(self) -> None:
+        # It may only have shut its sending side, and still wait for the answer.
+        self._client_is_done, self.input_ended_at = True, time.monotonic()
+        if self.request is not None and not self.discarding:
+            self._refuse_partial(400, "The connection ended before the request was complete.")
 
     def on_writable(self) -> None:
         with self.outbuf_lock:
@@ -280,16 +148,17 @@ class Connection(HTTPChannel):
             with self.requests_lock:
                 if self._awaits_flush:
                     self._schedule()
-        elif self.discarding or self.request is not None or self._has_unread_input():
+        elif self.discarding or self.request is not None or self._peek():
             self._linger()
         else:
             self.will_close = True
 
-    def _has_unread_input(self) -> bool:
+    def _peek(self) -> bytes | None:
+        """The next byte of input; empty at its end, and None if there is none now."""
         try:
-            return bool(self.socket.recv(1, MSG_PEEK))
+            return self.socket.recv(1, MSG_PEEK)
         except OSError:
-            return False
+            return None
 
     def _linger(self) -> None:
         # Closing on a client that is still sending resets the connection, and destroys the
@@ -317,43 +186,67 @@ class Connection(HTTPChannel):
         its megabyte or temporary file, for as long as the connection is idle.
         """
         total = 0
-        while self.total_outbufs_len and total < _BURST:
+        while self.outbufs and self.connected and total < _BURST:
             outbuf = self.outbufs[0]
-            if len(outbuf):
-                if not (sent := self.send(outbuf.get(_BLOCK))):
-                    break
-                outbuf.skip(sent, True)
-                total += sent
-                self.last_activity = time.time()
-                self.total_outbufs_len -= sent
-            if not len(outbuf) and (len(self.outbufs) > 1 or outbuf.buf is not None):
-                self.outbufs = self.outbufs[1:] or [OverflowableBuffer(self.adj.outbuf_overflow)]
-                outbuf.close()
+            if not (sent := self.send(outbuf.get(_BLOCK))):
+                break
+            outbuf.skip(sent)
+            total += sent
+            self.last_activity = time.time()
+            self.total_outbufs_len -= sent
+            if not len(outbuf):
+                self.outbufs.pop(0).close()
         return total > 0
 
     def write_soon(self, data: bytes) -> int:
-        if self.held is not None:
-            self.held.append(data)
-            return len(data)
+        with self.outbuf_lock:
+            while self.total_outbufs_len > unsent.HIGH_WATER:  # 0 once closed
+                self._wake_if_needed()
+                self.outbuf_lock.wait()
+            if self.will_close or not self.connected:
+                raise ClientDisconnected
+            return self._write(data)
+
+    def _write(self, data: Any) -> int:
+        """Call with `outbuf_lock` held. Sends what the socket takes, and keeps the rest."""
+        size, sent = len(data), 0
         if not self.total_outbufs_len:
             self.last_activity = time.time()  # the client did not cause the silence so far
+            if type(data) is bytes and (sent := self.send(data)) == size:
+                return size
+        if isinstance(data, ReadOnlyFileBasedBuffer):
+            self.outbufs.append(data)
         else:
-            with self.outbuf_lock:
-                while self.total_outbufs_len > self.adj.outbuf_high_watermark:  # 0 once closed
-                    self._wake_if_needed()
-                    self.outbuf_lock.wait()
-        return super().write_soon(data)
+            failure = unsent.keep(self.outbufs, memoryview(data)[sent:], self.total_outbufs_len)
+            if failure and self.site.may_warn("disk"):
+                self.logger.warning(f"Large answers wait in memory, as the disk failed: {failure}")
+        self.total_outbufs_len += size - sent
+        self._flush_exception(self._flush_some)  # type: ignore[attr-defined]
+        self._wake_if_needed()
+        return size
 
     def _flush_outbufs_below_high_watermark(self) -> None:
         """Only `write_soon` waits. waitress would also do so between pipelined requests."""
 
     def send_continue(self) -> None:
-        with self.outbuf_lock:  # waitress looks before it takes the lock, and so may raise
+        assert self.request is not None
+        self.request.expect_continue, self.sent_continue = False, True
+        with self.outbuf_lock:
             if self.connected:
-                super().send_continue()
+                self._write(b"HTTP/1.1 100 Continue\r\n\r\n")
+
+    def begin_stream(self) -> None:
+        """Call before the head of an answer of unknown length is written."""
+        with self.outbuf_lock:
+            self.is_stream, self._is_probed = True, self.connected and self._peek() == b""
 
     def check_client_disconnected(self) -> bool:  # type: ignore[override]
-        return self._client_is_done or not self.connected
+        with self.outbuf_lock:
+            if self._is_probed and self.connected and self.socket.getsockopt(SOL_SOCKET, SO_ERROR):
+                self.will_close = True
+            is_silent = self._client_is_done and not self._is_probed
+            self.was_given_up = is_silent or self.will_close or not self.connected
+            return self.was_given_up
 
     def _schedule(self, task: object = None) -> None:
         """Call with `requests_lock` held."""
@@ -364,9 +257,9 @@ class Connection(HTTPChannel):
             self.site.workers.add(self)
 
     def service(self) -> None:
-        before = self._times_scheduled
+        before, self.was_given_up = self._times_scheduled, False
         try:
-            super().service()
+            HTTPChannel.service(self)
         except BaseException:  # such as SystemExit from a view; waitress would leave it hanging
             self.cancel()
             raise
@@ -375,6 +268,12 @@ class Connection(HTTPChannel):
                 # On a closed connection, waitress neither runs nor drops the pipelined rest.
                 if self.requests and self._times_scheduled == before:
                     self.cancel()
+
+    def refuse_queued(self, refusal: Refusal) -> None:
+        """Answer the request that was withdrawn from the queue. This never blocks."""
+        self.requests[0].error = refusal
+        self.service()
+        self._wake(self)
 
     def cancel(self) -> None:
         for request in self.requests:
@@ -397,7 +296,7 @@ class Connection(HTTPChannel):
         elif is_busy:
             if request is not None:
                 request.started = time.monotonic()  # the wait for its turn is not its fault
-        elif request is None or not (request.headers_finished or request.header_plus.strip()):
+        elif request is None:
             if quiet > idle_timeout:
                 before = self.last_activity
                 self.on_readable()  # a request may have arrived this very moment
@@ -405,26 +304,33 @@ class Connection(HTTPChannel):
                     self.will_close = True
         elif request.headers_finished:
             if quiet > options.idle_timeout:
-                self._time_out(request, f"The body stalled for {options.idle_timeout:g} s.")
+                self._refuse_partial(408, f"The body stalled for {options.idle_timeout:g} s.")
         elif time.monotonic() - request.started > options.header_timeout:
-            request.version = "1.1"
-            self._time_out(request, f"The headers took more than {options.header_timeout:g} s.")
+            self._refuse_partial(408, f"The headers took more than {options.header_timeout:g} s.")
 
-    def _time_out(self, request: _Request, detail: str) -> None:
-        request.error = Refusal(408, detail)
+    def _refuse_partial(self, status: int, detail: str) -> None:
         with self.requests_lock:
+            if (request := self.request) is None or self.close_when_flushed:
+                return
+            if not request.headers_finished:
+                request.version = "1.1"
+            request.error = Refusal(status, detail)
             self.request, self.discarding = None, True
             self.requests.append(request)
-            self._schedule()
+            if len(self.requests) == 1:
+                self._schedule()
+
+    def request_names(self) -> list[str]:
+        return [_name(request) for request in self.requests]
 
     def unfinished(self) -> list[str]:
         """In words, what would be lost if this connection closed now."""
-        work = [f"{request.command} {request.path}" for request in self.requests]
+        work = self.request_names()
         if self.request is not None and self.request.command and not self.discarding:
-            work.append(f"{self.request.command} {self.request.path} (still being received)")
+            work.append(f"{_name(self.request)} (still being received)")
         if self.total_outbufs_len and (self._awaits_flush or not self.requests):
             work.append(f"a response with {self.total_outbufs_len} bytes unsent")
-        return [text.encode("unicode_escape").decode() for text in work]
+        return work
 
     def hang_up(self) -> None:
         self.handle_close()
@@ -436,10 +342,5 @@ class Connection(HTTPChannel):
                 self.request = None
 
 
-def _apply_proxy_headers(environ: WSGIEnvironment, count: int, headers: set[str]) -> None:
-    try:
-        proxy_headers.parse_proxy_headers(environ, count, headers)
-    except proxy_headers.MalformedProxyHeader as error:
-        raise ValueError(error.header.split()[0]) from None
-    except IndexError:  # a port with no address
-        raise ValueError("Forwarded" if "forwarded" in headers else "X-Forwarded-For") from None
+def _name(request: Any) -> str:
+    return printable(f"{request.command} {request.path[:200]}")

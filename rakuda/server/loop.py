@@ -12,26 +12,27 @@ import time
 from collections import deque
 from contextlib import suppress
 
-from rakuda.server._waitress import Connection, Site
+from rakuda.server import overload
+from rakuda.server._waitress import Connection
+from rakuda.server.site import Site
 from rakuda.server.sockets import BACKLOG, make_room_for
 
 # During a shutdown, a client that has just connected or been answered gets this long to send
 # the request that may be on its way.
 _GRACE = 0.5
 _DRAIN_TICK = 0.05
-_WARNING_INTERVAL = 60
 
 
 class Loop:
     def __init__(self, site: Site) -> None:
-        self.cut: list[str] = []  # what was unfinished when the loop ended
+        self.cut: list[str] = []  # what was unfinished when the loop ended, the likely cause first
+        self.stuck = ""  # where the requests stood that were running then
         self.failed = False
         self._site = site
         self._listener: socket.socket | None = site.listener.socket
         self._connections: set[Connection] = set()
         self._limit = make_room_for(site.options.connection_limit)
         self._accepting = False
-        self._next_warning = 0.0
         self._deadline: float | None = None
         self._tick = min(1.0, site.options.idle_timeout / 4, site.options.header_timeout / 4)
         self._selector = selectors.DefaultSelector()
@@ -61,8 +62,12 @@ class Loop:
             self.failed = True
         finally:
             self._close_listener()
+            self.stuck = overload.running_requests(self._site).rstrip()
+            running = [connection for _, connection in overload.culprits(self._site)]
+            others = self._connections.difference(running)
+            self.cut = [work for connection in running for work in connection.unfinished()]
+            self.cut += sorted(work for connection in others for work in connection.unfinished())
             for connection in list(self._connections):
-                self.cut += connection.unfinished()
                 self._hang_up(connection)
             self._selector.close()
             self._bell.close()
@@ -82,7 +87,7 @@ class Loop:
                 self._close_listener()
                 next_sweep = now
             if now >= next_sweep:
-                self._sweep()
+                self._sweep(now)
                 next_sweep = now + (self._tick if deadline is None else _DRAIN_TICK)
             if deadline is not None and (now >= deadline or not self._connections):
                 # A request that has arrived unread is cut too, and has to be named.
@@ -90,7 +95,8 @@ class Loop:
                     self._serve(connection, connection.events & selectors.EVENT_READ)
                 return
             self._site.workers.dispatch()
-            for key, events in self._selector.select(next_sweep - now):
+            wake_at = min(next_sweep, overload.refuse_overdue(self._site, now))
+            for key, events in self._selector.select(wake_at - now):
                 if isinstance(key.data, Connection):
                     self._serve(key.data, events)
                 else:
@@ -134,7 +140,9 @@ class Loop:
             self._connections.discard(connection)
             self._resume()
 
-    def _sweep(self) -> None:
+    def _sweep(self, now: float) -> None:
+        overload.warn_of_stall(self._site, now)
+        overload.drop_abandoned(self._site, now)
         idle_timeout = _GRACE if self._site.draining else self._site.options.idle_timeout
         for connection in list(self._connections):
             if connection.connected:
@@ -148,7 +156,8 @@ class Loop:
 
     def _accept(self, limit: int | None = None) -> None:
         # A few at a time, so that a flood of new clients cannot starve those who are in.
-        for _ in range(limit or 32):
+        # One at a time where other processes take their share.
+        for _ in range(limit or (1 if self._site.listener.is_shared else 32)):
             if self._listener is None:
                 return
             if len(self._connections) >= (limit or self._limit):
@@ -182,8 +191,7 @@ class Loop:
 
     def _pause(self, reason: str) -> None:
         self._set_accepting(False)
-        if (now := time.monotonic()) >= self._next_warning:
-            self._next_warning = now + _WARNING_INTERVAL
+        if self._site.may_warn("accepting"):
             self._site.logger.warning("New clients have to wait: %s.", reason)
 
     def _resume(self) -> None:

@@ -34,6 +34,7 @@ class Keywords(TypedDict, total=False):
     connection_limit: int
     header_timeout: float
     idle_timeout: float
+    queue_timeout: float | None
     shutdown_timeout: float
     url_prefix: str
     trusted_proxy: str | Sequence[str] | None
@@ -51,6 +52,7 @@ class Options:
     connection_limit: int = 4096
     header_timeout: float = 30
     idle_timeout: float = 120
+    queue_timeout: float | None = None
     shutdown_timeout: float = 30
     url_prefix: str = ""
     trusted_proxy: str | Sequence[str] | None = None
@@ -116,6 +118,9 @@ def _unmet(name: str, value: Any) -> str | None:
             fits, want = whole and value >= 1, "a whole number, at least 1"
         case "header_timeout" | "idle_timeout":
             fits, want = number and 0 < value < math.inf, "a number of seconds above 0"
+        case "queue_timeout":
+            fits = value is None or (number and 0 < value < math.inf)
+            want = "a number of seconds above 0"
         case "shutdown_timeout":
             fits, want = number and 0 <= value < math.inf, "a number of seconds, 0 or more"
         case "url_prefix":

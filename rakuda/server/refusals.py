@@ -16,14 +16,14 @@ from rakuda.runtime.errors import PROBLEM_JSON
 class Refusal:
     """A problem document. It is a WSGI app, and has the shape of waitress's errors."""
 
-    def __init__(self, status: int, detail: str) -> None:
-        self.code, self.body = status, detail
+    def __init__(self, status: int, detail: str, headers: Iterable[tuple[str, str]] = ()) -> None:
+        self.code, self.body, self._headers = status, detail, tuple(headers)
 
     def to_response(self, ident: str | None = None) -> tuple[str, list[tuple[str, str]], bytes]:
         title = errors.status_phrase(self.code)
         code = title.lower().replace(" ", "_")
         body = {"title": title, "status": self.code, "code": code, "detail": self.body}
-        headers = [("Content-Type", PROBLEM_JSON)]
+        headers = [("Content-Type", PROBLEM_JSON), *self._headers]
         return errors.status_line(self.code), headers, msgspec.json.encode(body)
 
     def __call__(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:

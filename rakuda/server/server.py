@@ -18,8 +18,8 @@ from rakuda.server.sockets import Listener
 from rakuda.server.stalls import place_of
 
 if TYPE_CHECKING:
-    from rakuda.server._waitress import Site
     from rakuda.server.loop import Loop
+    from rakuda.server.site import Site
 
 _LISTED_CUTS = 20
 
@@ -61,8 +61,8 @@ class Server:
 
     def _start(self, listener: Listener | None) -> None:
         # Imported here to keep waitress out of `import rakuda`.
-        from rakuda.server._waitress import Site
         from rakuda.server.loop import Loop
+        from rakuda.server.site import Site
 
         app = self._app
         if self._running is not None:
@@ -143,10 +143,12 @@ class Server:
         return not self._was_interrupted
 
     def _cut_short(self, site: Site, loop: Loop, reason: str) -> None:
-        cut = sorted(loop.cut)[:_LISTED_CUTS]
+        cut = loop.cut[:_LISTED_CUTS]
         if len(loop.cut) > len(cut):
             cut.append(f"{len(loop.cut) - len(cut)} more")
         self._logger.error("%s. Cut: %s.", reason, "; ".join(cut) or "no request")
+        if loop.stuck:
+            self._logger.warning("%s", loop.stuck)
         site.workers.stop(0)
         loop.close()
         # A view that is still running may hold a lock that a service needs in order to close.

@@ -18,8 +18,11 @@ BACKLOG = 4096
 class Listener:
     """A listening socket. It removes the file of a Unix socket only if it made that file."""
 
-    def __init__(self, sock: socket.socket, file: str | None = None) -> None:
+    def __init__(
+        self, sock: socket.socket, file: str | None = None, *, shared: bool = False
+    ) -> None:
         self.socket = sock
+        self.is_shared = shared  # with other processes
         self._file = file
         address = sock.getsockname()
         self.is_tcp = isinstance(address, tuple)

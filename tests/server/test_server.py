@@ -329,5 +329,7 @@ def test_proxy_on_a_unix_socket_can_be_trusted(socket_file, trusted, want):
         return [environ["REMOTE_ADDR"].encode()]
 
     with running(app, unix_socket=socket_file, trusted_proxy=trusted):
-        got = ask(socket_file, b"GET / HTTP/1.1\r\nX-Forwarded-For: 192.0.2.7\r\n\r\n").text
+        got = ask(
+            socket_file, b"GET / HTTP/1.1\r\nHost: x\r\nX-Forwarded-For: 192.0.2.7\r\n\r\n"
+        ).text
     assert got == want

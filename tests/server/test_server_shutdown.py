@@ -143,7 +143,9 @@ def test_sigterm_under_load_loses_no_accepted_request(folder):
         streamed = stream.recv(1024)
         reader = keep(get(url, "/big"))
         downloaded = reader.recv(1024)
-        upload = keep(raw_socket(url, b"POST /size HTTP/1.1\r\nContent-Length: 6\r\n\r\nabc"))
+        upload = keep(
+            raw_socket(url, b"POST /size HTTP/1.1\r\nHost: x\r\nContent-Length: 6\r\n\r\nabc")
+        )
         idle = keep(raw_socket(url))
         slow = [keep(get(url, f"/slow/{number}")) for number in range(3)]
         for number in range(3):
@@ -314,7 +316,7 @@ def test_stop_returns_false_when_it_cuts_and_runs_nothing_that_was_queued(caplog
             assert server.stop(timeout=0) is False
     app.release.set()
     wait_for(lambda: set(threading.enumerate()) <= before, "the view to end")
-    assert "Cut: GET /queued; GET /running." in caplog.text
+    assert "Cut: GET /running; GET /queued." in caplog.text
     assert app.log == ["ShutdownStarted", "pool closed", "ShutdownComplete", "running"]
 
 
