@@ -9,6 +9,7 @@ from typing import Any
 
 from rakuda.binding.plan import Plan
 from rakuda.errors import BadRequest, HTTPError, NotFound
+from rakuda.introspect.sharing import sharing
 from rakuda.openapi.answers import describe_answers
 from rakuda.openapi.components import Schema
 from rakuda.openapi.failures import describe_failures, failures_of, handled_exceptions
@@ -26,6 +27,7 @@ _RESERVED_HEADERS = ("accept", "authorization", "content-type")
 _CHALLENGE = {"WWW-Authenticate": {"description": "How to sign in.", "schema": {"type": "string"}}}
 
 
+@sharing()
 def build_document(
     tree: Tree, node: Node, title: str, version: str, options: Mapping[str, Any]
 ) -> Schema:

@@ -29,6 +29,7 @@ from rakuda.config.options import On, sound_options
 from rakuda.config.scan.lifted import drop_lifted
 from rakuda.config.scan.modules import refuse_commit_inside_scan
 from rakuda.config.scan.run import Scanned, run_scans
+from rakuda.introspect.sharing import sharing
 from rakuda.openapi import OpenAPI
 from rakuda.parsing.limits import MAX_BODY
 from rakuda.problems import Problem, name_of
@@ -40,6 +41,7 @@ from rakuda.tree import Node, Route, Templates, Tree
 A = TypeVar("A", bound=a.Action)
 
 
+@sharing()
 def build_tree(root: a.GroupAction, declared: list[a.Placed]) -> tuple[Tree, list[Problem]]:
     """If there are problems, the tree is only fit to be looked at."""
     refuse_commit_inside_scan()
