@@ -13,7 +13,7 @@ from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
 from rakuda.binding.input.fields import Field, TextType, make_field, text_type
 from rakuda.binding.input.json_body import JSONBody, RawBody, json_type, members_model
-from rakuda.binding.input.model_fields import FieldGroup, make_group, parameter_type
+from rakuda.binding.input.model_fields import FieldGroup, is_group, make_group, parameter_type
 from rakuda.binding.output.encoders import Output, plan_output
 from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
 from rakuda.errors import Source
@@ -25,7 +25,6 @@ from rakuda.introspect.annotations import (
     take_apart,
     union_members,
 )
-from rakuda.introspect.models import is_model
 from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature, signature_of
 from rakuda.problems import Mistake, MistakeKind, did_you_mean, name_of
 from rakuda.responses.headers import TOKEN
@@ -208,7 +207,7 @@ class Planner:
         if source == "body" and name is not None:
             default = None if default is EMPTY and parts.optional else default
             return BodyMember(name, parts.nullable_annotation, default)
-        if source in ("query", "form") and is_model(parts.core):
+        if source in ("query", "form") and is_group(parts):
             if name is not None:
                 raise Mistake("a model's fields have names of their own.", "drop name=.")
             return make_group(source, parts, default)

@@ -37,6 +37,7 @@ from rakuda.introspect.models import (
     constructor,
     describe,
     failed_field,
+    is_model,
     is_pydantic_model,
     unsettable_fields,
 )
@@ -104,6 +105,15 @@ def parameter_type(annotation: Any) -> TextType:
     from rakuda.binding.pydantic import text
 
     return text.parameter_type(annotation)
+
+
+def is_group(parts: Parts) -> bool:
+    """Whether this is a model that comes field by field, and not as one JSON text."""
+    if not (parts.extras and needs_pydantic(parts.annotation)):
+        return is_model(parts.core)
+    from rakuda.binding.pydantic import text
+
+    return is_model(parts.core) and not text.is_json_text(parts)
 
 
 def make_group(source: Source, parts: Parts, default: Any) -> FieldGroup:

@@ -15,7 +15,7 @@ from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.pydantic.errors import CONSTRAINT
 from rakuda.introspect.annotations import Inner, field_types, unchecked, within
 from rakuda.introspect.models import describe_with_metadata, is_pydantic_model
-from rakuda.problems import Mistake, name_of
+from rakuda.problems import Mistake, MistakeKind, name_of
 from rakuda.responses.encoding import encode_json
 
 Schema: TypeAlias = dict[str, Any]  # of pydantic-core
@@ -37,6 +37,7 @@ def adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
             raise Mistake(
                 f"pydantic would ignore the msgspec.Meta of {name_of(inner.core)}.",
                 "state the constraint with pydantic.Field.",
+                MistakeKind.UNSUPPORTED_TYPE,
             )
     return result
 

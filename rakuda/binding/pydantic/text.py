@@ -46,7 +46,7 @@ def wire_names(name: str, field: FieldInfo, config: Mapping[str, Any]) -> list[s
 
 def field_type(parts: Parts, is_seen_first: bool, is_required: bool) -> TextType:
     """What pydantic is given: a value as for any other model, or else the text itself."""
-    if _is_json_text(parts):
+    if is_json_text(parts):
         return replace(text_type(str), takes_blank=False)
     ours = tuple(each for each in parts.extras if isinstance(each, msgspec.Meta))  # as in Email
     try:
@@ -66,7 +66,7 @@ def field_type(parts: Parts, is_seen_first: bool, is_required: bool) -> TextType
     return replace(kind, convert=str, container=container, takes_blank=takes_blank)
 
 
-def _is_json_text(parts: Parts) -> bool:
+def is_json_text(parts: Parts) -> bool:
     return parts.core is pydantic.Json or pydantic.Json in map(type, parts.extras)
 
 
@@ -122,7 +122,7 @@ def _validator(annotation: Any) -> Callable[..., Any]:
     validator = cache(lambda: input_validator(model))
     screen = cache(lambda: Screen(model.core_schema, coerces=True))
     has_json = any(
-        _is_json_text(Parts(it.core, extras=it.extras))
+        is_json_text(Parts(it.core, extras=it.extras))
         for it in within(annotation, lambda each: each is annotation)
     )
 
