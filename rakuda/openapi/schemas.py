@@ -25,7 +25,9 @@ from rakuda.introspect.models import (
     Model,
     bare,
     class_of,
+    describe_with_metadata,
     is_always_sent,
+    is_any,
     private_fields,
     unsettable_fields,
 )
@@ -33,7 +35,8 @@ from rakuda.openapi.components import Components, Direction, Schema, any_of, own
 from rakuda.openapi.scalars import choice_schema, plain, scalar_schema
 from rakuda.responses.encoding import encode_json
 
-_EMPTY_FACTORIES = (list, dict, set, frozenset, tuple)
+_EMPTY_LISTS = (list, set, frozenset, tuple)
+_EMPTY_FACTORIES = (dict, *_EMPTY_LISTS)
 
 
 class Schemas:
@@ -54,12 +57,12 @@ class Schemas:
             from rakuda.openapi.pydantic_schemas import pydantic_schema
 
             return pydantic_schema(annotation, direction, self.components, self.of_enum)
-        return self.of_info(mi.type_info(annotation), direction)
+        return self.of_info(describe_with_metadata(annotation), direction)
 
     def of_any(self, annotations: Sequence[Any]) -> Schema:
         """An output that is one of these, which need not be a union that msgspec could decode."""
         if len(annotations) > 1 and not any(map(uses_pydantic, annotations)):
-            return self._union(map(mi.type_info, annotations), "output")
+            return self._union(map(describe_with_metadata, annotations), "output")
         return any_of([self.of(annotation, "output") for annotation in annotations])
 
     def of_info(self, info: mi.Type, direction: Direction) -> Schema:
@@ -171,12 +174,25 @@ def default_of(info: mi.Type, value: Any) -> Schema:
     """The "default" keyword, unless a client could not send that value: validators refuse those."""
     if value is NODEFAULT:
         return {}
+    # The usual defaults are judged without going through all the models that the type leads to.
+    if value is None:
+        return {"default": None} if _takes_null(info) else {}
+    inner = bare(info)
+    if isinstance(inner, mi.CollectionType) and type(value) in _EMPTY_LISTS and not value:
+        return {} if inner.min_length else {"default": []}
     try:
-        shown = plain(value if value is None else Projector().of(info).project(value))
+        shown = plain(Projector().of(info).project(value))
         is_valid = CarefulDecoder(info).decode(encode_json(shown), Errors()) is not FAILED
     except Exception:  # a sentinel, or anything that the model's own checks raise
         return {}
-    return {"default": shown} if is_valid and (shown is None) == (value is None) else {}
+    return {"default": shown} if is_valid and shown is not None else {}
+
+
+def _takes_null(info: mi.Type) -> bool:
+    info = bare(info)
+    if isinstance(info, mi.UnionType):
+        return any(map(_takes_null, info.types))
+    return is_any(info) or isinstance(info, mi.NoneType) or None in getattr(info, "values", ())
 
 
 def _rank(member: mi.Type) -> tuple[bool, str, str]:
