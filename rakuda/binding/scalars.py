@@ -21,6 +21,7 @@ from msgspec import inspect as mi
 
 from rakuda.binding import spellings
 from rakuda.binding.demands import Must, Test
+from rakuda.binding.doubts import odd_decimal
 from rakuda.binding.spellings import Parse
 from rakuda.parsing.limits import MAX_NUMBER_LENGTH
 
@@ -54,9 +55,9 @@ class Scalar:
     unit: str = "item"  # of min_length and max_length
     key_pattern: str = ""  # for the schema of a dict's keys, if it is not quoted
     tests: Sequence[Test] = ()  # that every value from a client must pass
-    # Where msgspec reads its JSON otherwise than we do: a pattern that finds such JSON in a
-    # body, and what makes one value right for msgspec.
-    doubt: bytes = b""
+    # Where msgspec reads its JSON otherwise than we do: whether a body may hold such JSON,
+    # and what makes one value right for msgspec.
+    doubt: Callable[[bytes], bool] | None = None
     mend: Callable[[bytes], bytes] | None = None
 
 
@@ -92,7 +93,7 @@ def _moment(cls: type, noun: str, parse: Parse, format: str, setting_noun: str) 
         lambda info: spellings.moment_schema(format, info.tz),
         write=lambda value: value.isoformat(),
         setting_noun=setting_noun,
-        doubt=spellings.ROUNDED_TIME,
+        doubt=spellings.may_round_a_time,
         mend=spellings.mend_time,
     )
 
@@ -149,7 +150,7 @@ _ROWS = (
             (Decimal.is_finite, Must("be a decimal number")),
             (_is_within_limits, _DECIMAL_LIMITS),
         ],
-        doubt=spellings.ODD_DECIMAL,
+        doubt=odd_decimal,
     ),
     Scalar(UUID, "a UUID", spellings.parse_uuid, {"type": "string", "format": "uuid"}),
     Scalar(

@@ -24,6 +24,9 @@ _DATE = r"\d{4}-\d\d-\d\d"
 _TIME = r"([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?(z|[+ -]\d\d(:?[0-5]\d)?)?"
 _NO_SECONDS = re.compile(rb'"(?:[\d-]{10}[Tt ])?\d\d:\d\d"')
 _BELOW_MICROSECONDS = re.compile(rb"(:\d\d\.\d{6})\d+")
+# Two patterns, as `re` searches quickly only for one that starts with plain text.
+_ROUNDS_UP = re.compile(rb"\.(?<=:\d\d\.)\d{6}[5-9]")
+_ESCAPED_IN_TIME = re.compile(rb"\\u00(?:3[\daA]|2[eE])")
 
 
 def _strict(pattern: str, parse: Parse) -> Parse:
@@ -91,15 +94,12 @@ def mend_time(json: bytes) -> bytes:
     return _BELOW_MICROSECONDS.sub(rb"\1", json)
 
 
-# JSON that may hold a time which msgspec rounds up, perhaps behind escapes.
-ROUNDED_TIME = rb"\.(?<=:\d\d\.)\d{6}[5-9]|\\u00(?:3[\da]|2e)"
-# JSON that may hold a Decimal which msgspec takes and we refuse.
-ODD_DECIMAL = (
-    rb'"[\s+\-s_]*(?:n_*a_*n|i_*n_*f)[\dinty_\s]*"'  # NaN or infinity
-    rb"|e[+\-_]*\d_*\d_*\d[\d_]*+(?![\w-])"  # a huge exponent
-    rb"|(?<![\d_.])[\d_.]{300}"  # very many digits
-    rb"|\\|[\x80-\xff]"  # any of those, escaped or in the digits of another script
-)
+def may_round_a_time(json: bytes) -> bool:
+    """Whether a body may hold a time that msgspec rounds up, perhaps behind escapes."""
+    if b"\\" in json and _ESCAPED_IN_TIME.search(json):
+        return True
+    return _ROUNDS_UP.search(json) is not None
+
 
 # For schemas, so with no lookahead, which some tools' regular expressions lack.
 DECIMAL_PATTERN = r"^[+-]?[0-9]+(\.[0-9]+)?([Ee][+-]?[0-9]{1,3})?$"

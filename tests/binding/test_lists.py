@@ -154,3 +154,9 @@ def test_openapi_says_how_a_list_is_separated(separator, want):
     [got] = document["paths"]["/"]["get"]["parameters"]
     schema = {"type": "array", "items": {"type": "integer"}, "minItems": 1}
     assert got == {"name": "x", "in": "query", "required": True, "schema": schema, **want}
+
+
+@pytest.mark.parametrize("model", [Closed, Aliased])
+def test_a_separator_on_a_model_splits_its_lists(model):
+    got = ask(echo(Annotated[model, Query(separator=",")]), "/?ids=1,2").text
+    assert got == repr(model(ids=[1, 2]))
