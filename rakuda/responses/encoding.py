@@ -6,11 +6,14 @@ from typing import Any
 
 import msgspec
 
+from rakuda.introspect.models import load_fields
+
 
 def to_builtin(value: Any) -> Any:
     if isinstance(value, str):
         return str.__str__(value)  # a subclass, such as Markup
     if hasattr(type(value), "__pydantic_serializer__"):
+        load_fields([value], type(value))  # a commit empties an ORM's rows
         return value.model_dump(mode="json", by_alias=True)
     if isinstance(value, Mapping):
         return dict(value)
