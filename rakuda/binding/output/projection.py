@@ -10,8 +10,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import repeat
-from operator import countOf, is_
+from operator import attrgetter, countOf, is_, itemgetter
 from typing import Any
 
 import msgspec
@@ -161,7 +160,7 @@ def _rebuilder(
         for field, inner in fields:
             item = done[field.name] if field.name in done else get(field.name, _MISSING)
             if item is _MISSING:
-                item = _absent(field, info, value, get)
+                item = _item(field, info, value, get)
             if item is UNSET or (drops_defaults and _is_default(item, field)):
                 continue
             if type(item) not in inner.exact and item is not None and field.name not in done:
@@ -191,17 +190,17 @@ def _by_columns(
             return None
         if kind in _NO_ROWS or (kind is not dict and hasattr(rows[0], "keys")):
             return None
+        getter: Any = itemgetter if kind is dict else attrgetter
         get: Any = dict.get if kind is dict else getattr
         columns = []
         for field, inner in fields:
-            column = list(map(get, rows, repeat(field.name), repeat(_MISSING)))
-            kinds = set(map(type, column))
-            if object in kinds:
-                column = [
-                    _absent(field, info, row, partial(get, row)) if item is _MISSING else item
-                    for row, item in zip(rows, column, strict=True)
-                ]
-            if not kinds <= inner.exact:
+            try:
+                column = list(map(getter(field.name), rows))
+            except (KeyError, AttributeError):
+                column = [_item(field, info, row, partial(get, row)) for row in rows]
+            # Counting is twice as quick as a set, and a column seldom holds two classes.
+            first = type(column[0])
+            if first not in inner.exact or countOf(map(type, column), first) < len(column):
                 column = _each(inner, column)
             columns.append(column)
         return list(map(copy_class(), *columns))
@@ -216,9 +215,10 @@ def _each(projection: Projection, column: list[Any]) -> list[Any]:
     return [item if type(item) in exact else project(item) for item in column]
 
 
-def _absent(field: mi.Field, info: Model, value: Any, get: Callable[[str, Any], Any]) -> Any:
-    """What is sent for a field that `value` lacks under its own name."""
-    if (item := get(field.encode_name, _MISSING)) is not _MISSING:
+def _item(field: mi.Field, info: Model, value: Any, get: Callable[[str, Any], Any]) -> Any:
+    """What `value` has for a field under either of its names, or else the default."""
+    item = get(field.name, _MISSING)
+    if item is not _MISSING or (item := get(field.encode_name, _MISSING)) is not _MISSING:
         return item
     if field.required:
         raise Mismatch(f"a {type(value).__name__} lacks {class_of(info).__name__}.{field.name}")
