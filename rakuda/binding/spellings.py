@@ -25,7 +25,7 @@ _TIME = r"([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?(z|[+ -]\d\d(:?[0-5]\d)?)?"
 _NO_SECONDS = re.compile(rb'"(?:[\d-]{10}[Tt ])?\d\d:\d\d"')
 _BELOW_MICROSECONDS = re.compile(rb"(:\d\d\.\d{6})\d+")
 # Two patterns, as `re` searches quickly only for one that starts with plain text.
-_ROUNDS_UP = re.compile(rb"\.(?<=:\d\d\.)\d{6}[5-9]")
+_ROUNDS_UP = re.compile(rb"\.\d{6}[5-9](?<=:\d\d\.\d{7})")
 _ESCAPED_IN_TIME = re.compile(rb"\\u00(?:3[\daA]|2[eE])")
 
 
