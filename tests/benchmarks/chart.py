@@ -1,12 +1,10 @@
-"""The chart of the requests part: a panel of bars for each row, as SVG."""
+"""The chart of the sockets part: panels of bars, as SVG."""
 
 from xml.sax.saxutils import escape
 
-from apps import FRAMEWORKS
 from report import hardware, number
-from workloads import ROWS
 
-COLUMNS, PANEL_WIDTH, LABEL_WIDTH, BAR_WIDTH = 2, 420, 88, 200
+COLUMNS, PANEL_WIDTH, LABEL_WIDTH, BAR_WIDTH = 2, 420, 72, 260
 MARGIN, TOP, LINE = 24, 84, 19
 
 # It paints its own background, as the page's theme may differ from the system's.
@@ -31,17 +29,13 @@ text { font: 12px system-ui, sans-serif; fill: #1f2328 }
 """
 
 
-def draw(figures, routes):
-    """`figures` holds microseconds by row and framework. Rows with one framework are left out."""
-    rows = {row: {f: x for f, x in found.items() if f != "bare"} for row, found in figures.items()}
-    rows = {row: found for row, found in rows.items() if len(found) > 1}
-    if not rows:
-        raise SystemExit("A chart needs a row that two frameworks have run.")
-    panel_height = 44 + LINE * max(map(len, rows.values()))
+def draw(panels, ours):
+    """`panels` holds a Figure by heading and name. The name `ours` stands out."""
+    panel_height = 44 + LINE * max(map(len, panels.values()))
     width = 2 * MARGIN + COLUMNS * PANEL_WIDTH
-    height = TOP + panel_height * -(-len(rows) // COLUMNS)
-    title = f"Requests per second of CPU time, in an app of about {round(routes, -1)} routes"
-    note = f"Longer is faster. No server is involved. {hardware()}."
+    height = TOP + panel_height * -(-len(panels) // COLUMNS)
+    title = "Over the socket: each framework on its usual server, in one process"
+    note = f"More requests and less CPU are better. {hardware()}."
     key = "Each panel has its own scale. A bar is the median; a line spans the quartiles."
     shapes = [
         f"<title>{title}</title><style>{STYLE}</style>",
@@ -50,26 +44,27 @@ def draw(figures, routes):
         _text(MARGIN, 52, note, "note"),
         _text(MARGIN, 68, key, "note"),
     ]
-    for index, (row, found) in enumerate(rows.items()):
+    for index, (heading, bars) in enumerate(panels.items()):
         line, column = divmod(index, COLUMNS)
-        shapes += _panel(MARGIN + column * PANEL_WIDTH, TOP + line * panel_height, row, found)
+        shapes += _panel(
+            MARGIN + column * PANEL_WIDTH, TOP + line * panel_height, heading, bars, ours
+        )
     size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
     return "\n".join(
         [f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size}>', *shapes, "</svg>\n"]
     )
 
 
-def _panel(left, top, row, found):
-    yield _text(left, top + 18, ROWS[row].title, "heading")
-    scale, x = BAR_WIDTH * min(figure.low for figure in found.values()), left + LABEL_WIDTH
-    for index, (framework, figure) in enumerate(found.items()):
-        y, ours = top + 28 + index * LINE, "ours" if framework == "rakuda" else ""
-        longest, length, shortest = (scale / time for time in figure)
-        yield _text(left, y + 11, FRAMEWORKS[framework].title, ours)
-        yield f'<rect class="bar {ours}" x="{x}" y="{y}" width="{length:.1f}" height="14"/>'
+def _panel(left, top, heading, bars, ours):
+    yield _text(left, top + 18, heading, "heading")
+    scale, x = BAR_WIDTH / max(figure.high for figure in bars.values()), left + LABEL_WIDTH
+    for index, (name, figure) in enumerate(bars.items()):
+        y, kind = top + 28 + index * LINE, "ours" if name == ours else ""
+        shortest, length, longest = (scale * value for value in figure)
+        yield _text(left, y + 11, name, kind)
+        yield f'<rect class="bar {kind}" x="{x}" y="{y}" width="{length:.1f}" height="14"/>'
         yield f'<path class="range" d="M{x + shortest:.1f} {y + 7}H{x + longest:.1f}"/>'
-        label = f"{number(1000 / figure.median)}k ({number(figure.median)} µs)"
-        yield _text(round(x + longest + 6), y + 11, label, ours)
+        yield _text(round(x + longest + 6), y + 11, number(figure.median), kind)
 
 
 def _text(x, y, text, kind):

@@ -10,11 +10,16 @@ must hold for any input, and not only that nothing crashes.
 import contextlib
 import sys
 import warnings
+from pathlib import Path
 from urllib.parse import parse_qsl, quote, unquote, urlencode
 
 import atheris
 
-with atheris.instrument_imports(include=["rakuda"]):
+sys.path.append(str(Path(__file__).parent.parent))  # for tests/support
+
+with atheris.instrument_imports(include=["rakuda", "waitress"]):
+    from support.http_paths import assert_equal_paths
+
     from rakuda._webob import BaseResponse
     from rakuda.errors import HTTPError
     from rakuda.parsing.cookies import parse_cookies
@@ -28,6 +33,10 @@ with atheris.instrument_imports(include=["rakuda"]):
 # A byte from 0x80 up stands for one of a target's words, which the fuzzer cannot learn from a
 # regular expression. A first byte of 0xff turns that off.
 WORDS = {
+    "http": "GET /|POST /|HEAD /| HTTP/1.1\r\nHost: x\r\n| HTTP/1.0\r\n|\r\n|\r\n\r\n|: |%2F|?|#"
+    "|/shop|Host: |Content-Length: |Content-Type: |Connection: |keep-alive|close|Cookie: a\r\n"
+    "|X_A: |\xff|Transfer-Encoding: chunked\r\n|Expect: 100-continue\r\n|0\r\n\r\n"
+    "|Date: |204 x|\x00\x00",
     "patterns": "GET |* |/|{|}|{a}|{b:int}|{c:uuid}|{d...}|{$}|...|:|..|%2F|é|\u2028|\xa0|²|class",
     "paths": "/|//|.|..|%2F|%2f|%2E|%5C|\\|%25|%C3%A9|%FF|\xc3\xa9|\xff|?|#|http://h|/app|%00",
     "query": "&|=|+|;|%|%26|%3D|%2B|%C3%A9|%C3|%FF|%ED%A0%80|\xc3\xa9|\xff",
@@ -133,7 +142,18 @@ def fuzz_ranges(text):
         assert len(set().union(*parts)) == sum(map(len, parts))
 
 
+def fuzz_http(text):
+    """The server's quick path gives what waitress does. After two NULs comes the app's answer."""
+    request, _, answer = text.partition("\0\0")
+    status, *lines = answer.split("\r\n") if answer else ["200 OK", "Content-Length: 2"]
+    headers = [line.partition(": ")[::2] for line in lines]
+    if request:
+        prefix = "/shop" * (len(text) % 2)
+        assert_equal_paths(request.encode("latin-1"), (status, headers, [b"hi"]), prefix)
+
+
 TARGETS = {
+    "http": fuzz_http,
     "patterns": fuzz_patterns,
     "paths": fuzz_paths,
     "query": fuzz_query,

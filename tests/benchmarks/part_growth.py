@@ -151,23 +151,24 @@ def _report_start_ups(report, starts):
     )
     modules = starts["rakuda", SMALL][0]["modules"]
     extras = sorted(EXTRAS.intersection(modules))
-    verdict = report.verdict("import rakuda loads no extra", not extras)
+    report.verdict("import rakuda loads no extra", not extras)
     report.text(
         f"After `import rakuda`, {len(modules)} modules are loaded. "
-        f"Extras among them: {', '.join(extras) or 'none'} (target: none, {verdict})."
+        f"Extras among them: {', '.join(extras) or 'none'}."
     )
 
 
 def _report_targets(report, starts, costs):
     def at_most(what, limit, above, below):
         figure = Figure.of_ratios(above, below)
-        verdict = report.verdict(what, figure.median <= limit)
-        return [what, ratio(figure, rounded=math.ceil), f"at most {limit}×, {verdict}"]
+        report.verdict(what, figure.median <= limit)
+        return [what, ratio(figure, rounded=math.ceil)]
 
     what = f"Start-up with {LARGE:,} routes: speed-up over Flask"
     lead = Figure.of_ratios(*(_samples(starts[f, LARGE], "total") for f in ("flask", "rakuda")))
+    report.verdict(what, lead.median >= 2)
     rows = [
-        [what, ratio(lead), f"at least 2×, {report.verdict(what, lead.median >= 2)}"],
+        [what, ratio(lead)],
         at_most(
             f"Start-up without `import rakuda`: {LARGE:,} routes over {SMALL:,}",
             13,
@@ -178,4 +179,4 @@ def _report_targets(report, starts, costs):
         large, small = (number(Figure.of(times[size]).median) for size in (LARGE, SMALL))
         what = f"A request {kind}: {large} µs with {LARGE:,} routes, {small} with {SMALL:,}"
         rows.append(at_most(what, 1.25, times[LARGE], times[SMALL]))
-    report.table(["Comparison", "Ratio", "Target"], rows)
+    report.table(["Comparison", "Ratio"], rows)

@@ -8,7 +8,6 @@ from functools import cache
 from random import Random
 
 import apps
-import chart
 import tables
 from apps import FRAMEWORKS
 from drivers import ASGIDriver, WSGIDriver
@@ -37,8 +36,6 @@ def run(options):
         row: {framework: Figure.of(times) for framework, times in found.items()}
         for row, found in samples.items()
     }
-    if options.chart:
-        options.chart.write_text(chart.draw(figures, len(table)), encoding="utf-8")
     _report_times(report, figures, options.frameworks, len(table))
     _report_speed_ups(report, samples, options.frameworks)
     return report
@@ -112,7 +109,7 @@ def _report_speed_ups(report, samples, frameworks):
     compared = [row for row in samples if ROWS[row].target and "rakuda" in samples[row]]
     if peers and compared:
         report.text("rakuda's speed-up: the median of the rounds' ratios, and their quartiles.")
-        head = [cell for p in peers for cell in (f"Over {FRAMEWORKS[p].title}", "Target")]
+        head = [f"Over {FRAMEWORKS[peer].title}" for peer in peers]
         report.table(["Work", *head], [_speed_ups(report, r, samples[r], peers) for r in compared])
 
 
@@ -122,5 +119,6 @@ def _speed_ups(report, row, times, peers):
         speed_up = Figure.of_ratios(times[peer], times["rakuda"])
         target = ROWS[row].target if peer == "falcon" else 1
         what = f"{ROWS[row].title}, against {FRAMEWORKS[peer].title}"
-        cells += [ratio(speed_up), f"{target}×, {report.verdict(what, speed_up.median >= target)}"]
+        report.verdict(what, speed_up.median >= target)
+        cells.append(ratio(speed_up))
     return cells

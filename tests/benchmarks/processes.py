@@ -77,12 +77,19 @@ class ServerProcess:
     def cpu_seconds(self):
         return sum(sum(process.cpu_times()[:2]) for process in self._family())
 
+    def workers(self):
+        return [each for each in self.process.children() if each.status() != psutil.STATUS_ZOMBIE]
+
     def connect(self):
         return http.client.HTTPConnection(LOOPBACK, self.port, timeout=TIMEOUT)
 
     def answer(self, call):
         with closing(self.connect()) as connection:
             return exchange(connection, call)
+
+
+def raw_head(line, *headers):
+    return "\r\n".join([f"{line} HTTP/1.1", "Host: localhost", *headers, "", ""]).encode()
 
 
 def exchange(connection, call):

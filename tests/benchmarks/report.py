@@ -26,9 +26,9 @@ class Report:
         self.text("\n".join(f"| {' | '.join(map(str, row))} |" for row in [head, rule, *rows]))
 
     def verdict(self, what, met):
+        """A miss goes to the progress output and to --check, and not into the page."""
         if not met:
             self.misses.append(what)
-        return "met" if met else "**missed**"
 
     def markdown(self, command):
         python = f"{platform.python_implementation()} {platform.python_version()}"

@@ -18,10 +18,13 @@ from workloads import ROWS, WrongAnswer
 
 # Each part, and the options that shape its figures and so are repeated under its tables.
 PARTS = {
+    "sockets": ("rounds", "seconds"),
+    "servers": ("rounds", "seconds"),
+    "overload": (),
     "requests": ("rounds", "routes", "rows", "frameworks"),
     "growth": ("rounds",),
-    "servers": ("rounds", "seconds"),
-    "soak": ("requests",),
+    "models": ("rounds",),
+    "soak": ("requests", "workers"),
 }
 
 
@@ -74,13 +77,14 @@ def _parser():
     _add_selection(group, "--frameworks", FRAMEWORKS)
     group.add_argument("--routes", type=_table, metavar="FILE", help="one `METHOD path` a line")
     group.add_argument("--profile", action="store_true", help="also profile rakuda on each row")
-    group.add_argument("--chart", type=Path, metavar="FILE.svg", help="draw the results")
 
-    group = parser.add_argument_group("servers")
+    group = parser.add_argument_group("sockets and servers")
+    group.add_argument("--chart", type=Path, metavar="FILE.svg", help="draw the sockets part")
     group.add_argument("--seconds", type=_positive, default=1, metavar="N", help="of each wrk run")
 
     group = parser.add_argument_group("soak")
-    group.add_argument("--requests", type=_positive, default=500_000, metavar="N", help="in all")
+    group.add_argument("--requests", type=_positive, default=150_000, metavar="N", help="in all")
+    group.add_argument("--workers", type=_positive, default=2, metavar="N", help="1 has no master")
     return parser
 
 

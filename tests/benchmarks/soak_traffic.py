@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from random import Random
 
 import tables
-from processes import LOOPBACK, TIMEOUT, exchange
+from processes import LOOPBACK, TIMEOUT, exchange, raw_head
 from workloads import ROWS, Call, WrongAnswer, table_calls, verify
 
 TABLE = tables.generate(200)
@@ -37,27 +37,25 @@ BAD_INPUT = [
 ]
 
 
-def _head(line, *headers):
-    return "\r\n".join([f"{line} HTTP/1.1", "Host: localhost", *headers, "", ""]).encode()
-
-
 BAD_HTTP = [
     (b"\x16\x03\x01 not HTTP\r\n\r\n", 400),
-    (_head("GET /hello", "no colon"), 400),
-    (_head("POST /orders", "Content-Length: -1"), 400),
-    (_head("POST /orders", f"Content-Length: {1 << 40}"), 413),
-    (_head("POST /orders", "Transfer-Encoding: chunked") + b"zz\r\n", 400),
-    (_head("GET /hello", "X-Long: " + "a" * 66_000), 431),
+    (raw_head("GET /hello", "no colon"), 400),
+    (raw_head("POST /orders", "Content-Length: -1"), 400),
+    (raw_head("POST /orders", f"Content-Length: {1 << 40}"), 413),
+    (raw_head("POST /orders", "Transfer-Encoding: chunked") + b"zz\r\n", 400),
+    (raw_head("GET /hello", "X-Long: " + "a" * 66_000), 431),
 ]
-_UPLOAD = _head("POST /upload", f"Content-Type: {FORM['Content-Type']}", "Content-Length: 900000")
+_UPLOAD = raw_head(
+    "POST /upload", f"Content-Type: {FORM['Content-Type']}", "Content-Length: 900000"
+)
 UNFINISHED = [
     b"",
     b"GET /hel",
-    _head("GET /hello")[:-2],
-    _head("POST /orders", "Content-Length: 100") + b"{",
+    raw_head("GET /hello")[:-2],
+    raw_head("POST /orders", "Content-Length: 100") + b"{",
     _UPLOAD + PART + bytes(600_000),  # enough for the server to move it to disk
-    _head("GET /catalog"),  # whole, but the answer is never read
-    _head("GET /events"),
+    raw_head("GET /catalog"),  # whole, but the answer is never read
+    raw_head("GET /events"),
 ]
 
 
@@ -138,13 +136,13 @@ class Client:
             sock.sendall(self._random.choice(UNFINISHED))
 
     def abandon_events(self):
-        response = self._begin(_head("GET /events"), 200, 503)
+        response = self._begin(raw_head("GET /events"), 200, 503)
         if response.status == 503 and not response.getheader("Retry-After"):
             raise WrongAnswer("the server: a 503 that is not the cap on event streams")
         return "capped" if response.status == 503 else None
 
     def abandon_download(self):
-        self._begin(_head(self._random.choice(["GET /export", "GET /files/large.bin"])), 200)
+        self._begin(raw_head(self._random.choice(["GET /export", "GET /files/large.bin"])), 200)
 
     def crash(self):
         self._ask(Call("GET", "/crash", statuses=(500,)))

@@ -1,5 +1,6 @@
 """The models, and what the apps without typed binding would each write for themselves."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import msgspec
@@ -35,6 +36,19 @@ PRODUCTS = [Product(**product) for product in CATALOG]
 
 encode = msgspec.json.Encoder().encode
 decode_order = msgspec.json.Decoder(Order).decode
+
+
+class Connection:
+    def __init__(self) -> None:
+        self.open = True
+
+
+def connect() -> Iterator[Connection]:
+    connection = Connection()
+    try:
+        yield connection
+    finally:
+        connection.open = False
 
 
 def view_source(template, entry, *, parameter="{0}", value="{0}"):

@@ -1,6 +1,7 @@
 """The app of the soak: a little of everything that holds memory, threads or descriptors."""
 
 import gc
+import os
 import sys
 import time
 import zlib
@@ -66,7 +67,7 @@ def crash(lease: Lease) -> None:
 
 def state() -> dict[str, int]:
     gc.collect()
-    return {"blocks": sys.getallocatedblocks(), "leases": len(leases)}
+    return {"pid": os.getpid(), "blocks": sys.getallocatedblocks(), "leases": len(leases)}
 
 
 config = Configurator(

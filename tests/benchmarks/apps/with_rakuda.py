@@ -1,10 +1,18 @@
 import logging
 import os
-from collections.abc import Iterator
 
 from workloads import HOST, ORIGIN, STAMPS, TOKENS
 
-from apps.shared import PRODUCTS, Message, Order, Product, Selection, table_view
+from apps.shared import (
+    PRODUCTS,
+    Connection,
+    Message,
+    Order,
+    Product,
+    Selection,
+    connect,
+    table_view,
+)
 from rakuda import Configurator, Handler, Identity, Request, Response
 from rakuda import middleware as builtin
 
@@ -13,11 +21,6 @@ VIEW = "def {name}({parameters}) -> dict[str, str]:\n    return {result}\n"
 
 class CostedProduct(Product):
     cost: int
-
-
-class Connection:
-    def __init__(self) -> None:
-        self.open = True
 
 
 def hello() -> Message:
@@ -48,14 +51,6 @@ def account(identity: Identity, connection: Connection) -> Message:
 def find_user(credential: str) -> Identity | None:
     name = TOKENS.get(credential)
     return Identity(name) if name else None
-
-
-def connect() -> Iterator[Connection]:
-    connection = Connection()
-    try:
-        yield connection
-    finally:
-        connection.open = False
 
 
 def stamp(name, value):

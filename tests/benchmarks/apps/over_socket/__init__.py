@@ -1,0 +1,1 @@
+"""The apps of the sockets part. Each module has `plain`, and `api` with CORS around it."""
