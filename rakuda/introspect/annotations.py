@@ -13,20 +13,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Union, get_arg
 import msgspec
 
 from rakuda.errors import Source
-from rakuda.introspect.models import MAPPINGS as MAPPINGS
-from rakuda.introspect.models import MODELS as MODELS
-from rakuda.introspect.models import Model as Model
-from rakuda.introspect.models import bare as bare
-from rakuda.introspect.models import class_of as class_of
-from rakuda.introspect.models import describe as describe
-from rakuda.introspect.models import describe_json as describe_json
-from rakuda.introspect.models import describe_with_metadata as describe_with_metadata
-from rakuda.introspect.models import is_always_sent as is_always_sent
-from rakuda.introspect.models import is_any as is_any
-from rakuda.introspect.models import is_model as is_model
-from rakuda.introspect.models import is_pydantic_model as is_pydantic_model
-from rakuda.introspect.models import private_fields as private_fields
-from rakuda.introspect.models import walk as walk
+from rakuda.introspect.models import is_model, is_pydantic_model
 from rakuda.introspect.sharing import shared
 from rakuda.problems import Mistake, MistakeKind
 
@@ -179,7 +166,7 @@ def unchecked(annotation: Any, enters: Callable[[Any], bool], check: Hashable) -
 def peeled(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
     """The type behind aliases, NewType and Annotated, and what Annotated says of it."""
     extras: tuple[Any, ...] = ()
-    while True:
+    while not isinstance(annotation, type):
         annotation = _unaliased(annotation)
         if get_origin(annotation) in (Annotated, typing.Required, typing.NotRequired):
             annotation, *more = get_args(annotation)
@@ -187,7 +174,8 @@ def peeled(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
         elif isinstance(annotation, typing.NewType):
             annotation = annotation.__supertype__
         else:
-            return annotation, extras
+            break
+    return annotation, extras
 
 
 def has_fields(annotation: Any) -> bool:

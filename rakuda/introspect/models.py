@@ -151,23 +151,23 @@ def gathered(info: mi.Type, own: Callable[[mi.Type], Iterable[T]]) -> frozenset[
     seen, known = shared((own, "seen")), shared(own)
     new = list(walk(info, seen))
     try:
-        known.update({id(part): frozenset(own(part)) for part in new})
+        known.update({id(part): found for part in new if (found := frozenset(own(part)))})
     except BaseException:
         for part in new:  # so that the next route meets the same mistake
             del seen[id(part)]
         raise
     holders: dict[int, list[int]] = {}
-    for part in new:
+    for part in new if known else ():
         for inner in inner_types(part):
             holders.setdefault(id(bare(inner)), []).append(id(part))
-    pending = list(holders)
+    pending = [key for key in holders if key in known]
     while pending:
         found = known[key := pending.pop()]
         for holder in holders.get(key, ()):
-            if not found <= known[holder]:
-                known[holder] |= found
+            if not found <= (before := known.get(holder, frozenset())):
+                known[holder] = before | found
                 pending.append(holder)
-    result: frozenset[T] = known[id(bare(info))]
+    result: frozenset[T] = known.get(id(bare(info)), frozenset())
     return result
 
 

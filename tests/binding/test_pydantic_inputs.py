@@ -163,3 +163,32 @@ def test_blank_item_stays_none_in_a_list_that_pydantic_converts():
 def test_separator_splits_the_lists_of_a_model():
     view = echo(Annotated[holding(list[int]), Query(separator=",")])
     assert ask(view, "/?x=1,2").text == "Holder(x=[1, 2])"
+
+
+class Node(BaseModel):
+    name: str
+    parent: "Node | None" = None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def from_name(cls, data):
+        return {"name": data} if isinstance(data, str) else data
+
+
+def test_validator_of_a_model_that_holds_itself_gets_any_json():
+    got = ask(echo_body(Node), json={"name": "a", "parent": "b"}).text
+    assert got == repr(Node(name="a", parent="b"))
+
+
+def test_long_chain_of_models_is_followed_only_as_far_as_the_body_goes():
+    model = Other
+    for _ in range(120):
+        model = pydantic.create_model("Link", next=(model | None, None))
+
+    assert ask(echo_body(model), json={"next": {}}).text == "Link(next=Link(next=None))"
+
+
+@pytest.mark.parametrize("model", [Price, Wrapped])
+def test_exponent_beyond_any_decimal_is_a_422(model):
+    got = ask(echo_body(model), body=(PRICE % ("1e-" + "9" * 30)).encode(), type=JSON).errors
+    assert got == [("body", "amount", "Must be a decimal number.")]

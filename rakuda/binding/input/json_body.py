@@ -35,8 +35,8 @@ from rakuda.problems import Mistake, name_of
 Decode: TypeAlias = Callable[[bytes], Any]
 
 # msgspec accepts a few things that we refuse. Text that could spell one takes the careful pass.
-_FINAL_LINE_BREAK = rb'\\(?:n|u000a)"'
-_ESCAPED_NAME = rb"\\u"
+_FINAL_LINE_BREAK = re.compile(rb'\\(?:n|u000[aA])"').search
+_ESCAPED_NAME = re.compile(rb"\\u").search
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +89,7 @@ def json_type(annotation: Any) -> JSONType:
         return JSONType(annotation, None, bodies.decoder(annotation))
     info = describe_json(annotation, is_json_scalar)
     refuse_ignored_constraints(annotation)
-    gathered(info, _refuse_unbuildable)
+    doubts = gathered(info, _doubts)
     try:
         decode: Decode = msgspec.json.Decoder(annotation, dec_hook=from_json).decode
     except TypeError as error:
@@ -100,14 +100,12 @@ def json_type(annotation: Any) -> JSONType:
     def careful(data: bytes, errors: Errors) -> Any:
         return decoder().decode(data, errors)
 
-    doubts = gathered(info, _doubts)
     if None in doubts:
         return JSONType(annotation, None, careful)
     if fill := default_filler(info):
         decode = _followed_by(decode, fill)
     for doubt in doubts:
-        is_pattern = isinstance(doubt, bytes)
-        decode = _unless(re.compile(doubt, re.IGNORECASE).search if is_pattern else doubt, decode)
+        decode = _unless(doubt, decode)
     return JSONType(annotation, decode, careful)
 
 
@@ -129,7 +127,8 @@ def _unless(doubt: Callable[[bytes], object], decode: Decode) -> Decode:
 
 
 def _doubts(part: mi.Type) -> Iterator[Any]:
-    """What finds the JSON that needs the careful pass: a pattern, a function, or None for all."""
+    """The tests for JSON that needs the careful pass, or None if all does. Raises Mistake."""
+    _refuse_unbuildable(part)
     if (row := scalar_of(part)) and row.doubt:
         yield row.doubt
     elif isinstance(part, mi.StrType):
@@ -139,15 +138,14 @@ def _doubts(part: mi.Type) -> Iterator[Any]:
         if needs_constructor(part):
             yield None
         for name in sorted(unsettable_fields(part)):
-            yield from (re.escape(f'"{name}"'.encode()), _ESCAPED_NAME)
+            yield from (re.compile(re.escape(f'"{name}"'.encode())).search, _ESCAPED_NAME)
 
 
-def _refuse_unbuildable(part: mi.Type) -> tuple[()]:
+def _refuse_unbuildable(part: mi.Type) -> None:
     if isinstance(part, mi.SetType | mi.FrozenSetType) and _is_mutable(bare(part.item_type)):
         raise Mistake("a set cannot hold mutable items.", "use a list, or freeze them.")
     if isinstance(part, MODELS):
         constructor(part)
-    return ()
 
 
 def _is_mutable(info: mi.Type) -> bool:

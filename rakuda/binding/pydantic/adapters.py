@@ -13,7 +13,7 @@ from rakuda.binding.constraints import Errors
 from rakuda.binding.formats import ForPydantic
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.pydantic.errors import CONSTRAINT
-from rakuda.introspect.annotations import Inner, field_types, unchecked, within
+from rakuda.introspect.annotations import Inner, field_types, has_fields, unchecked, within
 from rakuda.introspect.models import describe_with_metadata, is_pydantic_model
 from rakuda.problems import Mistake, MistakeKind, name_of
 from rakuda.responses.encoding import encode_json
@@ -52,15 +52,16 @@ def config_of(model: Any) -> Mapping[str, Any]:
     return getattr(model, "model_config", None) or getattr(model, "__pydantic_config__", {})
 
 
-def input_validator(model: pydantic.TypeAdapter[Any], fails_fast: bool = False) -> Any:
+def input_validator(annotation: Any, model: pydantic.TypeAdapter[Any], fails_fast: bool) -> Any:
     """The adapter's own validator, unless that would let a client's value through unchecked.
 
     With `fails_fast`, it gives up on each collection at the first invalid item.
     """
-    amended = 0
+    found = within(annotation, has_fields)
+    if not (fails_fast or any(_has_meta(each) or _is_table(each.core) for each in found)):
+        return model.validator
 
     def copy(schema: Any) -> Any:
-        nonlocal amended
         if type(schema) in (list, tuple):
             return type(schema)(map(copy, schema))
         if type(schema) is not dict:
@@ -71,21 +72,22 @@ def input_validator(model: pydantic.TypeAdapter[Any], fails_fast: bool = False) 
         if kind in _COLLECTIONS and fails_fast:
             new["fail_fast"] = True
         elif kind in ("dataclass", "typed-dict", "named-tuple", "call"):
-            amended += _enforce_meta(new)
-        elif new.get("custom_init") and config_of(new["cls"]).get("table"):
-            amended += 1
+            _enforce_meta(new)
+        elif new.get("custom_init") and _is_table(new["cls"]):
             return _validated_row(new)
         elif new.get("custom_init") and new["cls"].__init__.__module__.startswith("sqlmodel."):
             new["custom_init"] = False  # it only calls the class's own, unamended validator
         return new
 
     schema = copy(model.core_schema)
-    if not (amended or fails_fast):
-        return model.validator
     try:  # or each model's ready-made validator would stand in for its part of the schema
         return SchemaValidator(schema, _use_prebuilt=False)
     except TypeError:  # pydantic 2.12, which is below the extra's bound
         return SchemaValidator(schema)
+
+
+def _is_table(model: Any) -> bool:
+    return is_pydantic_model(model) and bool(config_of(model).get("table"))
 
 
 def _validated_row(schema: Schema) -> Any:
@@ -104,22 +106,20 @@ def _validated_row(schema: Schema) -> Any:
     )
 
 
-def _enforce_meta(schema: Schema) -> int:
-    """Amends the fields whose msgspec.Meta pydantic would ignore, and counts them."""
+def _enforce_meta(schema: Schema) -> None:
+    """Amends the fields whose msgspec.Meta pydantic would ignore."""
     cls, holder = schema.get("cls") or schema.get("function"), schema
     if not isinstance(cls, type):
-        return 0
+        return
     while "fields" not in holder or holder["type"] == "dataclass":
         holder = holder.get("schema") or holder["arguments_schema"]
         if holder["type"] == "arguments":  # a named tuple, before pydantic 2.14
             holder = {"type": "named-tuple", "fields": holder["arguments_schema"]}
-    fields, hints, count = holder["fields"], field_types(cls), 0
+    fields, hints = holder["fields"], field_types(cls)
     for name, field in fields.items() if type(fields) is dict else ((f["name"], f) for f in fields):
         if any(map(_has_meta, within(hints.get(name)))) and (check := _meta_check(hints[name])):
             place = field["schema"] if field["schema"]["type"] == "default" else field
             place["schema"] = core_schema.no_info_after_validator_function(check, place["schema"])
-            count += 1
-    return count
 
 
 def _meta_check(annotation: Any) -> Callable[[Any], Any] | None:

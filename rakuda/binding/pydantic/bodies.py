@@ -31,7 +31,7 @@ def decoder(annotation: Any) -> Callable[[bytes, Errors], Any]:
     model = adapter(annotation)
     # These go through every model that this one leads to, so they wait until they are needed.
     screen = cache(lambda: Screen(model.core_schema))
-    validator = cache(lambda fails_fast: input_validator(model, fails_fast))
+    validator = cache(lambda fails_fast: input_validator(annotation, model, fails_fast))
 
     def decode(data: bytes, errors: Errors) -> Any:
         plain = parse_json(data)  # pydantic alone would take NaN and 1e999

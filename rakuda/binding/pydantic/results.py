@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import chain, islice
@@ -11,7 +12,14 @@ import pydantic
 
 from rakuda.binding.pydantic.adapters import adapter
 from rakuda.binding.pydantic.errors import each_error
-from rakuda.introspect.annotations import field_types, has_fields, unchecked, union_members, within
+from rakuda.introspect.annotations import (
+    Inner,
+    field_types,
+    has_fields,
+    unchecked,
+    union_members,
+    within,
+)
 from rakuda.introspect.models import is_model, is_pydantic_model, load_fields
 from rakuda.problems import Mistake, name_of
 
@@ -24,6 +32,7 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
     _refuse_open_bounds(annotation)
     excluded = cache(lambda: set(_excluded_fields(model.core_schema)))
     is_built, declared = _built_test(annotation), _Declared(annotation, {})
+    loads_lazily = cache(lambda: any(map(_loads_lazily, within(annotation, has_fields))))
     dump = model.serializer.to_json
 
     def check(value: Any) -> None:
@@ -43,7 +52,8 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
                 value = model.validate_python(
                     value, from_attributes=True, by_name=True, extra="ignore"
                 )
-            declared.load([value])
+            if "sqlmodel" in sys.modules or loads_lazily():
+                declared.load([value])
             if validate:  # instances pass above unchecked
                 check(value)
         except pydantic.ValidationError as error:  # whose text would put the whole row in the log
@@ -72,6 +82,16 @@ def _classes(annotation: Any) -> tuple[type, ...]:
     return tuple(
         each for each in union_members(annotation) if is_pydantic_model(each) or each is type(None)
     )
+
+
+def _loads_lazily(inner: Inner) -> bool:
+    """Whether a model, or one derived from it, may fetch a field only when that is read."""
+    pending = [inner.core] if is_pydantic_model(inner.core) else []
+    for cls in pending:
+        if getattr(cls, "__getattr__", None) not in (None, vars(pydantic.BaseModel)["__getattr__"]):
+            return True
+        pending += cls.__subclasses__()
+    return False
 
 
 class _Declared:

@@ -10,10 +10,12 @@ from __future__ import annotations
 
 import enum
 import re
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cache
 from types import NoneType
 from typing import Any
 
@@ -76,6 +78,7 @@ class Screen:
     def __init__(self, schema: Any, *, coerces: bool = False) -> None:
         self._definitions: dict[str, Schema] = {}
         self._rules: dict[tuple[int, _Mode], _Rule] = {}
+        self._building = threading.RLock()
         self._root = self._rule(schema, _Mode.ALLOW if coerces else _Mode.REFUSE, {})
 
     def look(self, data: bytes, decoded: Any) -> tuple[bytes, list[Any]]:
@@ -92,18 +95,26 @@ class Screen:
     def _rule(self, schema: Schema | None, mode: _Mode, config: Mapping[str, Any]) -> _Rule:
         if schema is None:
             return _Rule()
-        key = id(schema), mode
-        if key not in self._rules:
-            # Stands in while a model that leads back to itself is being worked out.
-            self._rules[key] = _Rule(
-                _OBJECT if schema["type"] in ("model", "dataclass", "typed-dict") else _ALL,
-                frozenset(),
-                lambda value, findings: _looked(self._rules[key], value, findings),
-                lambda value: self._rules[key].fits(value),
-            )
-            if schema.get("root_model"):
-                self._rules[key].takes = _ALL
-            self._rules[key] = self._build(schema, mode, schema.get("config", config))
+        key, config = (id(schema), mode), schema.get("config", config)
+        if key in self._rules:
+            return self._rules[key]
+
+        @cache
+        def built() -> _Rule:
+            with self._building:
+                return self._build(schema, mode, config)
+
+        # This stands in for a type that leads back to itself. For a model it stays, so that
+        # a long chain of them is followed only as far as a body goes.
+        is_model = schema["type"] == "model" and schema["schema"]["type"] in _FIELDS
+        self._rules[key] = _Rule(
+            _OBJECT if is_model else _ALL,
+            _ALL - _OBJECT if is_model else frozenset(),
+            lambda value, findings: _looked(built(), value, findings),
+            lambda value: built().fits(value),
+        )
+        if not is_model:
+            self._rules[key] = built()
         return self._rules[key]
 
     def _build(self, schema: Schema, mode: _Mode, config: Mapping[str, Any]) -> _Rule:
@@ -147,7 +158,7 @@ class Screen:
                 return _items(dict, inner(schema.get("values_schema")))
             case "tuple" if schema.get("variadic_item_index") == 0:
                 return _items(list, inner(schema["items_schema"][0]))
-            case "tuple":
+            case "tuple" if "variadic_item_index" not in schema:
                 return _places([[([at], inner(s))] for at, s in enumerate(schema["items_schema"])])
             case "named-tuple" | "arguments":
                 named = enumerate(schema.get("fields") or schema.get("arguments_schema", ()))
@@ -206,8 +217,9 @@ def _decimal(mode: _Mode) -> _Rule:
             return value
         text = bytes(value).decode()
         # A validator gets the float that it would get from pydantic, unless that is another number.
-        if mode is not _Mode.REFUSE and Decimal(repr(float(text))) == Decimal(text):
-            return value
+        with suppress(ArithmeticError):
+            if mode is not _Mode.REFUSE and Decimal(repr(float(text))) == Decimal(text):
+                return value
         findings.is_changed = True
         return text
 
@@ -216,7 +228,7 @@ def _decimal(mode: _Mode) -> _Rule:
 
 def _json_text(rule: _Rule) -> _Rule:
     def look(value: str, findings: Findings) -> Any:
-        with suppress(msgspec.DecodeError, RecursionError, ArithmeticError):  # pydantic will say
+        with suppress(msgspec.DecodeError, RecursionError):  # pydantic will say
             inner = _looked(rule, _decode_as_written(value), own := Findings())
             if own.is_changed:
                 findings.is_changed = True
@@ -230,7 +242,7 @@ def _items(container: Any, rule: _Rule) -> _Rule:
     passes, look_at_item = rule.passes, rule.look
 
     def look(value: Any, findings: Findings) -> Any:
-        if not isinstance(value, container):
+        if not isinstance(value, container):  # such as a set, from a form
             return value
         for key, item in enumerate(value) if container is list else value.items():
             if type(item) not in passes:
@@ -281,9 +293,9 @@ def _places(places: Sequence[Sequence[tuple[list[Any], _Rule]]]) -> _Rule:
     others = [place for place in places if place not in named]
 
     def look(value: Any, findings: Findings) -> Any:
-        for key, passes, look_at_member in simple:
-            if type(value) is dict and type(item := value.get(key)) not in passes and key in value:
-                value[key] = look_at_member(item, findings)
+        for key, passes, look_at_member in simple if type(value) is dict else ():
+            if key in value and type(value[key]) not in passes:
+                value[key] = look_at_member(value[key], findings)
         for place in others:
             for path, rule in place:
                 with suppress(LookupError, TypeError):

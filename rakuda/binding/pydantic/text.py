@@ -119,7 +119,7 @@ def parameter_type(annotation: Any) -> TextType:
 
 def _validator(annotation: Any) -> Callable[..., Any]:
     model = adapter(annotation)
-    validator = cache(lambda: input_validator(model))
+    validator = cache(lambda: input_validator(annotation, model, False))
     screen = cache(lambda: Screen(model.core_schema, coerces=True))
     has_json = any(
         is_json_text(Parts(it.core, extras=it.extras))
