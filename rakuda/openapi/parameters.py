@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from msgspec import NODEFAULT
@@ -42,7 +42,7 @@ class _Input:
 
 def describe_inputs(plan: Plan, path: Path, schemas: Schemas) -> Schema:
     """The "parameters" and "requestBody" of an operation, where it has them."""
-    inputs = list(_inputs(plan, schemas))
+    inputs = _once_each(_inputs(plan, schemas))
     in_path = {each.field.name: each.schema for each in inputs if each.field.source == "path"}
     parameters = [
         _path_parameter(name, kind, in_path.get(name))
@@ -53,6 +53,24 @@ def describe_inputs(plan: Plan, path: Path, schemas: Schemas) -> Schema:
     return {
         key: value for key, value in (("parameters", parameters), ("requestBody", body)) if value
     }
+
+
+def _once_each(inputs: Iterable[_Input]) -> list[_Input]:
+    """A view and its services may read one input, which must then suit them all."""
+    found: dict[tuple[str, str], _Input] = {}
+    for each in inputs:
+        field = each.field
+        key = field.source, field.name.lower() if field.source == "header" else field.name
+        if (first := found.setdefault(key, each)) is not each:
+            required = first.required or each.required
+            a, b = dict(first.schema), dict(each.schema)
+            if required or a.get("default") != b.get("default"):
+                a.pop("default", None)
+                b.pop("default", None)
+            differing = {name: b[name] for name in b if a.get(name, b[name]) != b[name]}
+            schema = b | a | ({"allOf": [*a.get("allOf", ()), differing]} if differing else {})
+            found[key] = replace(first, schema=schema, required=required)
+    return list(found.values())
 
 
 def _inputs(plan: Plan, schemas: Schemas) -> Iterator[_Input]:
