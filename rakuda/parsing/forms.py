@@ -22,7 +22,7 @@ from rakuda.parsing.body import (
     refuse_body,
     rereadable_chunks,
 )
-from rakuda.parsing.limits import MAX_FORM_FIELDS, MAX_FORM_FILES, MAX_FORM_TEXT, SPOOL_SIZE
+from rakuda.parsing.limits import MAX_FORM_TEXT, SPOOL_SIZE, FormLimits
 from rakuda.parsing.media import (
     MULTIPART,
     URLENCODED,
@@ -41,7 +41,9 @@ FormPairs: TypeAlias = list[tuple[str, str | Upload]]
 _CHARSET_FIELD = re.compile(r"(?:^|&)_charset_=([\w-]+)", re.ASCII)
 
 
-def read_form(environ: WSGIEnvironment, limit: int, on_end: OnEnd) -> FormPairs | None:
+def read_form(
+    environ: WSGIEnvironment, limit: int, most: FormLimits, on_end: OnEnd
+) -> FormPairs | None:
     """The form's fields in order, or None if the body is no form.
 
     `on_end` is given the `close` of every file that is opened.
@@ -54,12 +56,13 @@ def read_form(environ: WSGIEnvironment, limit: int, on_end: OnEnd) -> FormPairs 
     require_no_content_coding(environ)
     if media_type == URLENCODED:
         data = read_body(environ, min(limit, MAX_FORM_TEXT))  # it is all text, and all in memory
-        return [*_parse_urlencoded(data, parameters.get("charset"))]
+        return [*_parse_urlencoded(data, parameters.get("charset"), most)]
     codec = find_codec(parameters.get("charset"))
     if not parameters.get("boundary"):
         raise exempt(BadRequest("The multipart Content-Type names no boundary."))
     try:
-        parts = _split(rereadable_chunks(environ, limit, on_end), parameters["boundary"], on_end)
+        chunks = rereadable_chunks(environ, limit, on_end)
+        parts = _split(chunks, parameters["boundary"], most, on_end)
     except HTTPError as error:
         if BODY_KEY not in environ:
             refuse_body(environ, error)
@@ -67,7 +70,7 @@ def read_form(environ: WSGIEnvironment, limit: int, on_end: OnEnd) -> FormPairs 
     return _decode_parts(parts, codec)
 
 
-def _parse_urlencoded(data: bytes, charset: str | None) -> list[tuple[str, str]]:
+def _parse_urlencoded(data: bytes, charset: str | None, most: FormLimits) -> list[tuple[str, str]]:
     # A body that was saved in a file tends to gain a byte-order mark and a final line break.
     if marked := marked_codec(data):
         data, charset = decode_text(data, marked, "The form").encode(), "utf-8"
@@ -75,8 +78,8 @@ def _parse_urlencoded(data: bytes, charset: str | None) -> list[tuple[str, str]]
     if charset is None and "_charset_" in text and (field := _CHARSET_FIELD.search(text)):
         charset = field[1]
     codec = find_codec(charset)
-    if text.count("&") >= MAX_FORM_FIELDS:
-        raise _too_many(f"{MAX_FORM_FIELDS} fields")
+    if text and text.count("&") >= most.fields:
+        raise _too_many(f"{most.fields} fields")
     return parse_pairs(text, codec, "The form")
 
 
@@ -87,7 +90,7 @@ class _Part:
     content: bytearray | IO[bytes]
 
 
-def _split(chunks: Iterable[bytes], boundary: str, on_end: OnEnd) -> list[_Part]:
+def _split(chunks: Iterable[bytes], boundary: str, most: FormLimits, on_end: OnEnd) -> list[_Part]:
     parts: list[_Part] = []
     files = text_size = 0
     try:
@@ -103,10 +106,10 @@ def _split(chunks: Iterable[bytes], boundary: str, on_end: OnEnd) -> list[_Part]
                 _require_plain(event)
                 names = Disposition(event)
                 files += names.is_file
-                if files > MAX_FORM_FILES:
-                    raise _too_many(f"{MAX_FORM_FILES} files")
-                if len(parts) >= MAX_FORM_FIELDS:
-                    raise _too_many(f"{MAX_FORM_FIELDS} fields")
+                if files > most.files:
+                    raise _too_many(f"{most.files} files")
+                if len(parts) >= most.fields:
+                    raise _too_many(f"{most.fields} fields")
                 parts.append(
                     _Part(event, names, _new_file(on_end) if names.is_file else bytearray())
                 )

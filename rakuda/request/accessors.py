@@ -25,7 +25,7 @@ from rakuda.parsing.body import handed_on, lent_stream, open_body, read_body, re
 from rakuda.parsing.cookies import parse_cookies
 from rakuda.parsing.forms import FormPairs, read_form
 from rakuda.parsing.jsontext import parse_json, read_json
-from rakuda.parsing.limits import MAX_BODY, MAX_PARSED_HEADER
+from rakuda.parsing.limits import MAX_BODY, MAX_PARSED_HEADER, FormLimits
 from rakuda.parsing.media import decode_text, find_codec, marked_codec, parse_content_type
 from rakuda.parsing.query import parse_query, wsgi_bytes
 from rakuda.parsing.uploads import Upload
@@ -91,11 +91,15 @@ class SafeRequest(BaseRequest):
     _cookies: tuple[str, Mapping[str, str]] | None = None
 
     _body_limit = MAX_BODY
+    _form_limit = FormLimits()
     _raw_file: IO[bytes] | None = None
     _has_files = False  # of the body, each with a position that a reader moves
 
     def _max_body(self) -> int:
         return self._body_limit
+
+    def _form_limits(self) -> FormLimits:
+        return self._form_limit
 
     def _rewind(self) -> None:
         """Let the view read from the start what a middleware or an earlier try has read."""
@@ -115,7 +119,8 @@ class SafeRequest(BaseRequest):
         if self._form is None:
             self._has_files = True
             try:
-                self._form = read_form(self.environ, self._max_body(), self._on_end)
+                most = self._form_limits()
+                self._form = read_form(self.environ, self._max_body(), most, self._on_end)
             except HTTPError as error:
                 self._form = error
         if isinstance(self._form, HTTPError):
@@ -238,6 +243,7 @@ class SafeRequest(BaseRequest):
         """A request of its own with the same input. It knows no route and has no services."""
         other = type(self)(dict(self.environ))
         other.body, other._body_limit = self.body, self._max_body()
+        other._form_limit = self._form_limits()
         return other
 
     def make_body_seekable(self) -> None:
