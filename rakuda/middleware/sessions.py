@@ -16,6 +16,7 @@ from rakuda.middleware._headers import mark_personal
 from rakuda.middleware._signing import SIGNATURE, Secrets, Signer, decode, encode
 from rakuda.problems import shown
 from rakuda.request import Handler, Request
+from rakuda.request.flashes import shorten_flashes
 from rakuda.responses.base import Response, close_body, is_stream
 
 # "v1.<Unix time of the last change>.<JSON>.<signature of all that>"
@@ -31,6 +32,10 @@ _NOT_THE_SAME = (
 _TOO_LATE = (
     "The session was changed after Sessions had set its cookie, so the change is lost. "
     "Fix: change it in the view, not in a stream or in a middleware further out."
+)
+_FLASHES_CUT = (
+    "The flash messages did not fit in the session's cookie, so the oldest were dropped or the "
+    "last was cut. Fix: show request.flashes() on every page, and keep the messages short."
 )
 
 
@@ -135,14 +140,12 @@ class _Visit:
             if type(key) is not str or type(item) not in _EXACT:
                 for change in _changes({key: item}):
                     sessions._warn(request, change, _NOT_THE_SAME, shown(key), change)
-        if payload == _EMPTY:
-            value, max_age = "", 0
-        else:
-            now = int(time.time())
-            changed_at = self._changed_at if payload == self._stored else now
-            message = f"v1.{changed_at}.{encode(payload)}"
-            value = f"{message}.{sessions._signer.sign(message)}"
-            max_age = changed_at + sessions._max_age - now
+        value, max_age = self._sealed(payload)
+        room = _LARGEST_COOKIE - len(sessions._cookie.name)
+        # A message may quote what a visitor typed, which must not cause a 500.
+        while len(value) >= room and shorten_flashes(self.session or {}):
+            sessions._warn(request, "flashes", _FLASHES_CUT)
+            value, max_age = self._sealed(_to_json(self.session))
         size = len(sessions._cookie.name) + len(value)
         if size >= _LARGEST_COOKIE:
             raise ValueError(
@@ -151,6 +154,15 @@ class _Visit:
                 "in the session."
             )
         return sessions._cookie.header(self._environ, value, max_age)
+
+    def _sealed(self, payload: bytes) -> tuple[str, int]:
+        """The cookie's value and its lifetime."""
+        if payload == _EMPTY:
+            return "", 0
+        sessions, now = self._sessions, int(time.time())
+        changed_at = self._changed_at if payload == self._stored else now
+        message = f"v1.{changed_at}.{encode(payload)}"
+        return f"{message}.{sessions._signer.sign(message)}", changed_at + sessions._max_age - now
 
 
 def _changes(value: Any) -> Iterator[str]:

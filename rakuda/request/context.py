@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from rakuda.auth import Identity
@@ -38,6 +39,16 @@ class RouteInfo(Protocol):
 
     @property
     def tags(self) -> tuple[str, ...]: ...
+
+
+class Monitor(Protocol):
+    """An error tracker that follows one request, or one task."""
+
+    def crash(self, error: BaseException) -> None:
+        """Told of an exception just before it is logged."""
+
+    def task(self, name: str) -> AbstractContextManager[Monitor]:
+        """Entered for as long as one of the request's tasks runs."""
 
 
 class Context(Protocol):

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
-from types import SimpleNamespace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MappingProxyType, SimpleNamespace
 from typing import Any, TypeAlias, TypeVar
 from urllib.parse import quote
 
 from rakuda.auth import Identity
 from rakuda.parsing.query import wsgi_bytes
 from rakuda.request.accessors import SafeRequest, quote_path
-from rakuda.request.context import Context, RouteInfo, Session
+from rakuda.request.context import Context, Monitor, RouteInfo, Session
+from rakuda.request.flashes import Flash, add_flash, read_flashes
 from rakuda.request.log import RequestLog
 from rakuda.responses.base import Response
 from rakuda.responses.deferred import StreamLimits
@@ -36,6 +37,9 @@ class Request(SafeRequest):
     _state: SimpleNamespace | None = None
     _services: Any = None
     _open_services: tuple[tuple[Any, Any], ...] = ()  # each with its clean-up, the oldest first
+    _inputs: Mapping[Any, Any] = MappingProxyType({})  # those of services, by the factory's call
+    _tasks: Any = None
+    _monitor: Monitor | None = None
     _identity: tuple[Identity | None] | BaseException | None = None
     _credential: object = None
     _no_identity = "This needs valid credentials."  # what a 401 says
@@ -64,6 +68,9 @@ class Request(SafeRequest):
 
     def _stream_limits(self) -> StreamLimits:
         return self._in_app().streams
+
+    def _render(self, name: str, values: Mapping[str, object]) -> str:
+        return self._in_app().render(self, name, values)
 
     @property
     def route(self) -> RouteInfo | None:
@@ -111,7 +118,7 @@ class Request(SafeRequest):
 
     # Callable rather than type[T], which type checkers refuse for a Protocol.
     def service(self, type: Callable[..., T], /) -> T:
-        """The service that is registered for `type`."""
+        """The service that is registered for `type`. If it takes inputs, they are read now."""
         service: T = self._in_app().service(self, type)
         return service
 
@@ -125,8 +132,33 @@ class Request(SafeRequest):
         return script_prefix(self.environ) + path
 
     def render(self, name: str, /, **values: object) -> Response:
-        """An HTML response from the template `name`."""
-        return html(self._in_app().render(self, name, values))
+        """An HTML response from the template `name`, rendered at once.
+
+            body = request.render("mail/welcome.html", user=user).text
+
+        Every keyword goes to the template. For a status or headers, use `responses.template`.
+        """
+        return html(self._render(name, values))
+
+    def flash(self, message: str, category: str = "info") -> None:
+        """Keep a message in the session until a page shows it. Needs the Sessions middleware.
+
+            request.flash("Your order is on its way.", "success")
+
+        It is kept as plain text, so a template escapes it. `category` is any word of yours.
+        """
+        add_flash(_provided(self._get_session, "flash()", "Sessions"), message, category)
+
+    def flashes(self) -> list[Flash]:
+        """Take the messages of `flash()` out of the session, the oldest first.
+
+            {% for each in request.flashes() %}<p>{{ each.message }}</p>{% endfor %}
+
+        Each has `message` and `category`. A second call finds none. A HEAD request shows no
+        page, so it leaves them in the session.
+        """
+        session = _provided(self._get_session, "flashes()", "Sessions")
+        return read_flashes(session, keep=self.method == "HEAD")
 
 
 Handler: TypeAlias = Callable[[Request], Response]

@@ -4,6 +4,7 @@ from rakuda.responses.files import file
 from rakuda.responses.simple import html, json, redirect, text, xml
 from rakuda.responses.sse import EventStream, ServerSentEvent, sse
 from rakuda.responses.streams import stream
+from rakuda.responses.templates import template
 
 __all__ = [
     "EventStream",
@@ -14,6 +15,7 @@ __all__ = [
     "redirect",
     "sse",
     "stream",
+    "template",
     "text",
     "xml",
 ]

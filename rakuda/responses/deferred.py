@@ -1,7 +1,7 @@
 """Responses that are finished once the request is known, and what they may ask of it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 from rakuda.responses.base import Response
@@ -34,11 +34,13 @@ class AnsweredRequest(Protocol):
 
     def _stream_limits(self) -> StreamLimits: ...
 
+    def _render(self, name: str, values: Mapping[str, object]) -> str: ...
+
     def _on_end(self, close: Callable[[], object]) -> None: ...
 
 
 class DeferredResponse(Response):
-    """A response whose final form depends on the request, such as a file or an event stream."""
+    """A response whose final form depends on the request, such as a file or a template."""
 
     def _resolve(self, request: AnsweredRequest) -> Response:
         """The plain Response for `request`. It may raise an HTTP error."""
@@ -48,13 +50,14 @@ class DeferredResponse(Response):
 
         def _has_no_body(self, *value):
             raise TypeError(
-                "The body of a file or an event stream is made after the view returns, so the "
-                "view cannot read or change it. Fix: do that in a middleware."
+                "The body of a file, a template or an event stream is made after the view "
+                "returns, so the view cannot read or change it. Fix: do that in a middleware, "
+                "or render a template at once with request.render()."
             )
 
         body = property(_has_no_body, _has_no_body)
         app_iter = Response.app_iter.setter(_has_no_body)
-        write = _has_no_body
+        write = copy = __call__ = _has_no_body
 
         def __str__(self):
             return super().__str__(skip_body=True)

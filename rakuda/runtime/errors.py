@@ -28,6 +28,8 @@ from rakuda.runtime.webob_errors import from_webob
 from rakuda.tree import Authenticator, ErrorHandlers
 
 _BODY_HEADERS = ("content-type", "content-length")
+# Under `rakuda serve --dev`, a list that gets each failure as (request, error, is_crash).
+FAILURES_KEY = "rakuda.failures"
 
 
 class Failures:
@@ -49,6 +51,9 @@ class Failures:
         ):
             raise error
         request.exception = error
+        if FAILURES_KEY in request.environ:
+            is_crash = stand_in is not None or not isinstance(error, HTTPError | HTTPException)
+            request.environ[FAILURES_KEY].append((request, error, is_crash))
         shown: BaseException = error if stand_in is None else stand_in
         try:
             if isinstance(shown, HTTPException):
@@ -59,6 +64,8 @@ class Failures:
             answer = self._handle(request, shown)
         except Exception as failure:
             mark_failed(request)
+            if FAILURES_KEY in request.environ:
+                request.environ[FAILURES_KEY].append((request, failure, True))
             log_failure(request, "Could not answer %s %s after this exception.", error)
             log_failure(request, "The error handling for %s %s failed.", failure)
             answer = problem_response(InternalServerError())
@@ -150,6 +157,8 @@ def model_encoder(handler: Callable[..., Any]) -> Callable[[Any], bytes] | None:
 
 
 def log_failure(request: Request, message: str, error: BaseException) -> None:
+    if request._monitor is not None:
+        request._monitor.crash(error)
     request.log.error(message, printable(request.method), request.path, exc_info=error)
 
 

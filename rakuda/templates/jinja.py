@@ -61,10 +61,16 @@ class _Loader(jinja2.BaseLoader):
     """Knows only the files that the commit found, so no name can reach any other."""
 
     def __init__(self, directories: Sequence[str]) -> None:
-        self.paths: dict[str, str] = {}
-        for directory in directories:
+        self.directories = directories
+        self.paths = self.find_files()
+
+    def find_files(self) -> dict[str, str]:
+        """The path of each name, in the first folder that has it."""
+        paths: dict[str, str] = {}
+        for directory in self.directories:
             for name, path in _walk(directory, "", ()):
-                self.paths.setdefault(name, path)
+                paths.setdefault(name, path)
+        return paths
 
     def get_source(self, environment: jinja2.Environment, template: str) -> tuple[str, str, None]:
         path = self.path_of(template)
