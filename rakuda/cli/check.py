@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from typing import Any
 
-from rakuda.check.rules import Finding, findings_in
+from rakuda.check.codes import CERTAIN
+from rakuda.check.rules import findings_in
 from rakuda.cli.target import load_tree
-from rakuda.problems import ConfigurationError, Location, format_cause
+from rakuda.problems import ConfigurationError, Finding, Location, format_cause
 
 _JSON_VERSION = 1
 
@@ -47,7 +48,8 @@ def _as_lines(finding: Finding, target: str) -> Iterator[str]:
     problem = finding.problem
     place = problem.locations[0] if problem.locations else target
     message = " ".join(f"{problem.message} Fix: {problem.fix}".splitlines())
-    yield f"{place}: {finding.severity}: {message}"
+    code = f" [{finding.code}]" if finding.severity == "warning" else ""
+    yield f"{place}: {finding.severity}: {message}{code}"
     for location in problem.locations[1:]:
         yield f"{location}: note: see also {location.source or 'here'}"
     if problem.cause is not None:
@@ -60,6 +62,7 @@ def _as_json(finding: Finding) -> dict[str, Any]:
     return {
         "severity": finding.severity,
         "code": finding.code,
+        "certain": finding.severity == "error" or finding.code in CERTAIN,
         **places[0],
         "message": problem.message,
         "fix": problem.fix,

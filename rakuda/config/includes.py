@@ -10,8 +10,8 @@ from typing import Any
 
 from rakuda.config.actions import FailedCall
 from rakuda.config.scan.imports import absolute_name, failure_problem, missing_part, no_such_module
-from rakuda.config.scan.sources import read_source
 from rakuda.introspect.signatures import innermost, require_arguments
+from rakuda.introspect.sources import read_source
 from rakuda.problems import Location, Mistake, caller_frame, name_of, shown
 
 

@@ -35,8 +35,11 @@ class _Entry(NamedTuple):
         return f"{self.method} {self.path}"
 
 
-def settle_routes(drafts: list[Draft], problems: Problems) -> None:
-    """Reports conflicts, and takes from each draft the patterns that another one has won."""
+def settle_routes(drafts: list[Draft], problems: Problems) -> list[tuple[Draft, Draft]]:
+    """Reports conflicts, and takes from each draft the patterns that another one has won.
+
+    Gives each overriding draft with one whose requests it has taken.
+    """
     placed = [draft for draft in drafts if draft.patterns and not draft.group.is_adrift]
     labels = {draft: _Entry(draft, *draft.patterns[0]) for draft in placed if draft.override}
     met: dict[Draft, set[Draft]] = {}
@@ -47,6 +50,7 @@ def settle_routes(drafts: list[Draft], problems: Problems) -> None:
             if draft not in met:
                 problems.add(nothing_to_replace(str(label)), draft.location)
     _check_overlaps(placed, problems)
+    return [(new, old) for new in labels for old in met.get(new, ()) if not old.override]
 
 
 def _settle_patterns(drafts: list[Draft], met: dict[Draft, set[Draft]], problems: Problems) -> None:

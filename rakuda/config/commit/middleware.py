@@ -129,6 +129,7 @@ def _items(group: Group, uses: list[UseAction], problems: Problems) -> list[_Ite
         options = sound_options(use, On.USE, problems)
         before, after = options.get("before", ()), options.get("after", ())
         listed.append(_Item(use.function, use.location, before, after))
+    _warn_of_loops(uses, problems)
     items: list[_Item] = []
     for item in listed:
         same = next((each for each in items if each.middleware == item.middleware), None)
@@ -137,6 +138,22 @@ def _items(group: Group, uses: list[UseAction], problems: Problems) -> list[_Ite
         else:
             same.before, same.after = same.before + item.before, same.after + item.after
     return items
+
+
+def _warn_of_loops(uses: list[UseAction], problems: Problems) -> None:
+    """What one line uses in turn is ordered by name, which is seldom the order of its list."""
+    turns: dict[tuple[Location, int], list[str]] = {}
+    for use in uses:
+        if not ("before" in use.options or "after" in use.options):
+            turns.setdefault((use.location, use.position), []).append(name_of(use.function))
+    for (location, _), names in turns.items():
+        if list(dict.fromkeys(names)) != (ordered := sorted(set(names))):
+            mistake = Mistake(
+                "This line uses one middleware after another, so they run in the order of their "
+                f"names: {', '.join(ordered)}.",
+                "pass them all at once, as in use(*middleware).",
+            )
+            problems.warn("use-in-loop", mistake, location)
 
 
 def _named_by(reference: Any, items: Iterable[_Item]) -> list[_Item]:

@@ -19,8 +19,8 @@ from rakuda.config.scan.ledger import CALLBACKS, Decoration, Namespace, ledger_i
 from rakuda.config.scan.lifted import lift_route
 from rakuda.config.scan.lost import Reach, is_class
 from rakuda.config.scan.modules import Walk
-from rakuda.config.scan.sources import class_lines, read_source
 from rakuda.introspect.signatures import innermost
+from rakuda.introspect.sources import class_lines, read_source
 from rakuda.problems import Location, Mistake, module_name, name_of
 
 _APP_WIDE = (a.ServiceAction, a.SubscriberAction, a.TemplatesAction)

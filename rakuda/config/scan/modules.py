@@ -23,7 +23,7 @@ from rakuda.config.scan.imports import (
     package_of,
 )
 from rakuda.config.scan.ledger import CATEGORY
-from rakuda.config.scan.sources import files_outside_packages, read_source
+from rakuda.introspect.sources import files_outside_packages, read_source
 from rakuda.problems import Location, Mistake, closest, module_name, shown
 
 _IMPORTING: ContextVar[str | None] = ContextVar("importing", default=None)

@@ -14,7 +14,7 @@ from rakuda.config.scan.callbacks import ModuleScan
 from rakuda.config.scan.ledger import is_module_frame
 from rakuda.config.scan.lost import Reach
 from rakuda.config.scan.modules import Walk
-from rakuda.config.scan.sources import decorator_lines_below, line_of_import, read_source
+from rakuda.introspect.sources import decorator_lines_below, line_of_import, read_source
 from rakuda.problems import Location, Mistake
 from rakuda.tree import Scan
 

@@ -131,10 +131,19 @@ def decorator_lines_below(file: str, line: int, namespace: dict[str, Any]) -> li
     return [each for each in lines if each > line]
 
 
+def decorated_in(tree: ast.Module, package: str) -> list[ast.FunctionDef | ast.ClassDef]:
+    """What a module of this package decorates, in the order of its lines."""
+    found = {node: line for line, node in _decorations(tree, _imported(tree, package))}
+    return sorted(found, key=found.__getitem__)
+
+
 def _decorator_lines(tree: ast.Module, namespace: dict[str, Any]) -> list[int]:
-    """Those of our decorators, and of the user's own that call ours."""
+    return sorted(line for line, _ in _decorations(tree, namespace))
+
+
+def _decorations(tree: ast.Module, namespace: dict[str, Any]) -> Iterator[tuple[int, Any]]:
+    """Each line of our decorators, and of the user's own that call ours, with what is under it."""
     decorators, packages = _our_names(tree)
-    lines = []
     for node in ast.walk(tree):
         for decorator in getattr(node, "decorator_list", ()):
             named = decorator.func if isinstance(decorator, ast.Call) else decorator
@@ -143,8 +152,7 @@ def _decorator_lines(tree: ast.Module, namespace: dict[str, Any]) -> list[int]:
                 or _is_package_attribute(named, packages)
                 or _calls_ours(_value_of(named, namespace))
             ):
-                lines.append(decorator.lineno)
-    return sorted(lines)
+                yield decorator.lineno, node
 
 
 def _calls_ours(function: Any) -> bool:

@@ -1,0 +1,207 @@
+"""What another framework would take: its globals, its exceptions, and its ways to call."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Iterator
+from types import FunctionType, ModuleType
+from typing import Any
+
+from rakuda._webob import BaseResponse, HTTPException, MultiDict
+from rakuda.check.codes import warning
+from rakuda.check.project import Project
+from rakuda.check.reader import facts as f
+from rakuda.check.reader import values as v
+from rakuda.check.reader.members import MISSING, member
+from rakuda.errors import HTTPError
+from rakuda.problems import Finding, is_own_file, name_of
+from rakuda.request import Request
+from rakuda.responses import redirect
+
+_GLOBALS = {
+    "request": "take it as a parameter, request: Request.",
+    "session": "use request.session.",
+    "g": "keep your own values on request.state.",
+    "current_app settings config": "take what it holds as a service.",
+    "current_user": "take a parameter of the type Identity.",
+    "jsonify JsonResponse JSONResponse": "return the value itself, or responses.json(value).",
+    "abort HTTPException Http404 get_object_or_404": "raise one of rakuda.errors, as NotFound().",
+    "redirect RedirectResponse HTTPFound HttpResponseRedirect": "use responses.redirect().",
+    "url_for reverse": "use request.url_for().",
+    "render_template render render_to_response": "use request.render().",
+    "make_response HttpResponse HTMLResponse": "use rakuda.Response, or rakuda.responses.",
+    "send_file send_from_directory FileResponse": "use responses.file().",
+    "flash get_flashed_messages": "use request.flash() and request.flashes().",
+}
+GLOBAL_HINTS = {name: fix for names, fix in _GLOBALS.items() for name in names.split()}
+_FRAMEWORKS = ("django", "falcon", "fastapi", "flask", "pyramid", "starlette", "werkzeug")
+_NEED_FLASK = ("flash", "jsonify", "make_response", "render_template", "send_file", "url_for")
+_KEYWORDS = {
+    "code status_code": "write status=.",
+    "url to": "pass the location first.",
+    "content data": "pass the body first.",
+    "media_type mimetype": "write content_type=.",
+    "filename download_name as_attachment attachment_filename": "write download=.",
+    "message description": "pass the text first.",
+    "type": "take a typed parameter of the view, or convert the value yourself.",
+    "expires_in": "write max_age=.",
+    "key": "pass the name first.",
+}
+_KEYWORD_HINTS = {name: fix for names, fix in _KEYWORDS.items() for name in names.split()}
+_NOT_CALLABLE = ("json", "json_body", "body", "text", "session", "csrf_token", "identity", "POST")
+
+
+def habits(project: Project) -> Iterator[Finding]:
+    reader = project.reader
+    for name in reader.all(f.Undefined):
+        if not name.at.forgives(NameError):
+            fix = GLOBAL_HINTS.get(name.name, "define it, or import it.")
+            yield warning("undefined-name", f'"{name.name}" is not defined.', fix, name.at.location)
+    for call in reader.all(f.Called):
+        if (wrong := _wrong_call(call)) and not call.at.forgives(TypeError):
+            yield warning("bad-call", *wrong, call.at.location)
+    yield from _foreign_objects(project)
+    yield from _raised(project)
+
+
+def framework_of(cls: Any) -> str | None:
+    """The other framework that a class, or one of its bases, comes from."""
+    packages = [str(each.__module__).partition(".")[0] for each in cls.__mro__]
+    return next((each for each in packages if each in _FRAMEWORKS), None)
+
+
+def _handled(project: Project, cls: type) -> bool:
+    tables = [table for node in project.nodes for table in node.error_handlers[:1]]
+    return any(base in table for base in cls.__mro__[:-3] for table in tables)
+
+
+def _foreign_objects(project: Project) -> Iterator[Finding]:
+    """Flask's helpers need one of its own requests or apps to be active."""
+    found: list[tuple[f.Spot, str]] = []
+    for call in project.reader.all(f.Called):
+        if type(function := call.function) is FunctionType:
+            package, name = str(function.__module__).partition(".")[0], function.__name__
+            is_abort = name == "abort" and package in _FRAMEWORKS
+            if is_abort or (package == "flask" and name in _NEED_FLASK):
+                found.append((call.at, name))
+    for read in project.reader.all(f.Read):
+        if type(read.owner) is v.Known and type(read.owner.obj).__name__ == "LocalProxy":
+            found += [(read.at, name) for name in _flask_names(read.owner.obj)]
+    if found and not project.sources.holding("_context("):  # as in `with app.app_context():`
+        for at, name in found:
+            if name != "abort" or not project.sources.holding("werkzeug.exceptions"):
+                message = f"Flask's {name} does not work in a rakuda app."
+                yield warning("foreign-framework", message, GLOBAL_HINTS[name], at.location)
+
+
+def _flask_names(proxy: object) -> list[str]:
+    flask = vars(sys.modules.get("flask", ModuleType("flask")))
+    return [name for name in ("request", "session", "g", "current_app") if flask.get(name) is proxy]
+
+
+def _raised(project: Project) -> Iterator[Finding]:
+    for fact in project.reader.all(f.Raised):
+        value, place = fact.value, fact.at.location
+        cls = v.known_class(value) or v.class_of(value)
+        if cls is None or (type(value) is v.Instance and not value.is_exact):
+            continue
+        if issubclass(cls, BaseResponse) and not issubclass(cls, BaseException):
+            yield warning("bad-raise", "A Response cannot be raised.", "return it.", place)
+        elif issubclass(cls, HTTPError):
+            if v.known_class(value) and (wrong := _wrong_error(cls, f.Arguments(()))):
+                yield warning("bad-call", *wrong, place)
+        elif (
+            (other := framework_of(cls))
+            and not issubclass(cls, HTTPException)
+            and not (fact.at.forgives(cls) or _handled(project, cls))
+        ):
+            message = f"{cls.__name__} belongs to {other}, so the answer would be a 500."
+            yield warning("foreign-framework", message, GLOBAL_HINTS["abort"], place)
+
+
+def _wrong_call(call: f.Called) -> tuple[str, str] | None:
+    """The message and the fix, if a call of something of rakuda's cannot work."""
+    target, function, given = call.target, call.function, call.arguments
+    part = v.part_of(target)
+    if part == "call_next":
+        is_right = (
+            given.has_more_args or given.has_more_kwargs or len(given.args + given.kwargs) == 1
+        )
+        return None if is_right else ("call_next takes the request.", "call call_next(request).")
+    if part.startswith("request.") and part.removeprefix("request.") in _NOT_CALLABLE:
+        return f"{part} is no function.", "remove the parentheses."
+    if cls := v.known_class(target):
+        if issubclass(cls, HTTPError):
+            return _wrong_error(cls, given)
+        return _wrong_response(cls, given) if issubclass(cls, BaseResponse) else None
+    owner = target.owner if type(target) is v.Method else None
+    is_ours = v.is_a(owner, BaseResponse) or v.is_a(owner, MultiDict) or owner == v.REQUEST
+    if type(function) is not FunctionType or not (
+        is_ours or is_own_file(function.__code__.co_filename)
+    ):
+        return None
+    if (
+        function is redirect
+        and type(status := dict(given.kwargs).get("status")) is v.Constant
+        and status.value not in (301, 302, 303, 307, 308)
+    ):
+        return f"{status.value} is not the status of a redirect.", "use 303, or leave it out."
+    if function in (Request.url_for, Request.render) and len(given.args) > 1:
+        fix = "pass each value as a keyword, or a dict as **values."
+        return f"{function.__name__}() takes only the name by position.", fix
+    if function is Request.url_for and type(given.get(0)) is v.Known:
+        return "url_for() takes the name of a route.", "pass the name, as a string."
+    return _misfit(function, (None,) * (owner is not None) + given.args, given)
+
+
+def _misfit(function: Any, args: tuple[object, ...], given: f.Arguments) -> tuple[str, str] | None:
+    code = function.__code__
+    keywords = dict(given.kwargs)
+    if not keywords and len(args) == code.co_argcount and not code.co_kwonlyargcount:
+        return None  # the common case, which needs no signature
+    signature = inspect.signature(function)
+    is_partial = given.has_more_args or given.has_more_kwargs
+    try:
+        (signature.bind_partial if is_partial else signature.bind)(*args, **keywords)
+    except TypeError as error:
+        unknown = [name for name in keywords if name not in signature.parameters]
+        names = [name for name in signature.parameters if name != "self"]
+        fix = _KEYWORD_HINTS.get(unknown[0]) if unknown else None
+        if not unknown and len(args) > code.co_argcount and code.co_kwonlyargcount:
+            fix = f"pass it as a keyword, as in {code.co_varnames[code.co_argcount]}=."
+        reason = f'it has no option "{unknown[0]}"' if unknown and fix else str(error)
+        message = f"{function.__name__}() cannot be called so: {reason}."
+        return message, fix or f"it takes {', '.join(names) or 'nothing'}."
+    return None
+
+
+def _wrong_error(cls: type[HTTPError], given: f.Arguments) -> tuple[str, str] | None:
+    if member(cls, "__init__") is not HTTPError.__init__:
+        return None
+    name, keywords = cls.__name__, dict(given.kwargs)
+    detail = given.get(0, "detail")
+    if len(given.args) > 1 or {"status", "status_code"} & keywords.keys() - {*cls._detail_names}:
+        fix = 'raise the class for the status, as in NotFound("No such user.").'
+        return f"{name} takes its detail, and no status.", fix
+    if type(detail) in (v.Entries, v.Items) or (v.is_a(detail, int) and type(detail) is v.Constant):
+        fix = "pass a str; give a subclass annotated attributes for other values."
+        return f"The detail of {name} is text.", fix
+    for key in keywords.keys() - {"detail", "headers", *cls._detail_names}:
+        fix = _KEYWORD_HINTS.get(key, f"annotate {key} in a subclass of {name}, or remove it.")
+        return f'{name} has no detail "{key}".', fix
+    for key in () if given.has_more_kwargs else cls._detail_names:
+        if key not in keywords and member(cls, key) is MISSING:
+            return f'{name} needs the detail "{key}".', f"pass {key}= as a keyword."
+    return None
+
+
+def _wrong_response(cls: type, given: f.Arguments) -> tuple[str, str] | None:
+    if not str(cls.__module__).startswith("rakuda") or cls.__name__ != "Response":
+        return None
+    if type(given.get(0, "body")) in (v.Entries, v.Items):
+        return "The body of a Response is text or bytes.", "return responses.json(value)."
+    for key, _ in given.kwargs:
+        if member(cls, key) is MISSING:
+            return f'{name_of(cls)} has no option "{key}".', _KEYWORD_HINTS.get(key, "remove it.")
+    return None

@@ -1,0 +1,132 @@
+"""Literal names that name nothing: of a route, a path, a service, a method or a tag."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from rakuda.check.codes import warning
+from rakuda.check.links import Links
+from rakuda.check.project import Project, patterns
+from rakuda.check.reader import facts as f
+from rakuda.check.reader import values as v
+from rakuda.events import RunningApp
+from rakuda.introspect.annotations import take_apart
+from rakuda.problems import Finding, name_of
+from rakuda.request import Request
+from rakuda.responses import redirect
+from rakuda.runtime import App
+
+URL_MAKERS = (Request.url_for, App.url_for, RunningApp.url_for)
+
+
+def unknown_names(project: Project) -> Iterator[Finding]:
+    links = Links(project)
+    for call in project.calls(*URL_MAKERS):
+        given = call.arguments
+        if not (call.at.forgives(LookupError) or call.at.forgives(ValueError)):
+            # With a value in the wrong place, the call as a whole is what is reported.
+            values, is_open = dict(given.kwargs), given.has_more_kwargs or len(given.args) > 1
+            for name in v.texts(given.get(0)):
+                is_one_of = len(v.options(given.get(0))) > 1
+                found = links.by_name(name, values, is_open, *call.at.places_of(name))
+                yield from (x for x in found if not is_one_of or x.code != "ignored-argument")
+    yield from _redirects(project, links)
+    yield from _services(project)
+    yield from _comparisons(project)
+    yield from _methods(project)
+
+
+def _redirects(project: Project, links: Links) -> Iterator[Finding]:
+    for call in project.calls(redirect):
+        status = dict(call.arguments.kwargs).get("status", v.Constant(303))
+        if status not in [v.Constant(each) for each in (301, 302, 303)] or call.at.forgives(
+            LookupError
+        ):
+            continue  # the method is kept
+        for url in v.texts(call.arguments.get(0, "location")):
+            if url in project.route_names and not links.matching(f"/{url}"):
+                yield warning(
+                    "unknown-path",
+                    f'redirect() takes a URL, and "{url}" is the name of a route.',
+                    f'pass request.url_for("{url}").',
+                    *call.at.places_of(url),
+                )
+            yield from links.by_path(url, *call.at.places_of(url))
+
+
+def _services(project: Project) -> Iterator[Finding]:
+    services = project.tree.services
+    for call in project.calls(Request.service, App.service, RunningApp.service):
+        given, place = call.arguments.get(0), call.at.location
+        key: Any = v.known_class(given)
+        if type(given) is v.Known and hasattr(type(given.obj), "__mro_entries__"):
+            key = take_apart(given.obj).nullable_annotation  # a NewType or an alias
+        if call.at.forgives(LookupError):
+            continue
+        for text in v.texts(given):
+            message = f'A service is asked for by its type, and not by a name such as "{text}".'
+            yield warning("unknown-service", message, "pass the class.", place)
+        if key is not None and key not in services:
+            yield warning("unknown-service", *no_service(project, key), place)
+        elif key and call.function is not Request.service and services[key].lifetime != "app":
+            message = f"The service {name_of(key)} lives for one request, so the app has none."
+            yield warning("unknown-service", message, "use request.service() or app.call().", place)
+
+
+def no_service(project: Project, key: Any) -> tuple[str, str]:
+    """The message and the fix."""
+    fix = "register it with @service, add_service or add_instance."
+    for other in project.tree.services:
+        if isinstance(other, type) and (
+            key in other.__mro__ or other in getattr(key, "__mro__", ())
+        ):
+            fix = f"keys match exactly, so ask for {name_of(other)}, which is registered."
+    return f"No service provides {name_of(key)}.", fix
+
+
+def _compared(fact: f.Tested) -> list[str]:
+    others = fact.other.items if type(fact.other) is v.Items else (fact.other,)
+    return [text for each in others for text in v.texts(each)]
+
+
+def _comparisons(project: Project) -> Iterator[Finding]:
+    routes = project.tree.routes
+    known: dict[str, set[str]] = {}
+    for fact in project.reader.all(f.Tested):
+        word = fact.part.removeprefix("request.route.")
+        if word not in ("name", "path", "pattern", "tags"):
+            continue
+        if word not in known:
+            values = [getattr(route, word) for route in routes]
+            known[word] = set().union(*values) if word == "tags" else set(values)
+        for text in _compared(fact):
+            # A text that is looked for within a name is no mistake, and nor is an absent route's.
+            if text in known[word] or not (meant := project.closest(text, known[word], 0.75)):
+                continue
+            if not fact.is_within or word == "tags":
+                message = f'No route has the {word.removesuffix("s")} "{text}".'
+                yield warning("never-true", message, f'did you mean "{meant}"?', fact.at.location)
+
+
+def _methods(project: Project) -> Iterator[Finding]:
+    for fact in project.reader.all(f.Tested):
+        for text in _compared(fact) if fact.part == "request.method" else ():
+            if text != text.upper():
+                message = f'request.method is never "{text}".'
+                yield warning("never-true", message, f'write "{text.upper()}".', fact.at.location)
+    for entry, body in project.with_role("view"):
+        tests = [x for x in body.facts if type(x) is f.Tested and x.part == "request.method"]
+        taken = {getattr(route, "method", "") for route in entry.places} if tests else {"*"}
+        for fact in () if "*" in taken else tests:
+            named = _compared(fact)
+            if named and named[0].isupper() and not {*named} & {*taken, "HEAD", "OPTIONS"}:
+                listed = ", ".join(f'"{each}"' for each in [*sorted(taken), named[0]])
+                yield warning(
+                    "never-true",
+                    f"request.method is never {named[0]} in {name_of(entry.target)}, which only "
+                    f"answers {patterns(entry.places)}.",
+                    f"give the route method=[{listed}], or remove the test.",
+                    fact.at.location,
+                    entry.places[0].location,
+                )

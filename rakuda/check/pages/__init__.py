@@ -1,0 +1,1 @@
+"""Reads templates, and holds them against the views that render them and the routes they name."""

@@ -1,0 +1,139 @@
+"""What the reader can know of an expression's value. None stands for one that is unknown."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, TypeAlias
+
+from msgspec import Struct
+
+from rakuda.request import Request
+
+_MAX_OPTIONS = 4
+
+starts_page = re.compile(r"\s*<(!doctype|html|body|h[1-6]|p|div|form|ul|table)[\s>]", re.I).match
+
+
+class Known:
+    """An object that exists already, such as a module, a class or a function."""
+
+    __slots__ = ("obj",)
+
+    def __init__(self, obj: Any) -> None:
+        self.obj = obj
+
+    # By identity, as comparing the user's objects would run their code.
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Known and other.obj is self.obj
+
+    def __hash__(self) -> int:
+        return id(self.obj)
+
+
+class Constant(Struct, frozen=True):
+    value: Any
+
+
+class Instance(Struct, frozen=True):
+    cls: type
+    is_exact: bool = False  # or else it may be of a subclass, or None
+    part: str = ""  # where it comes from, such as "request.session"
+
+
+class Items(Struct, frozen=True):
+    """A list, tuple or set that is written out."""
+
+    cls: type
+    items: tuple[Value, ...]
+
+
+class Entries(Struct, frozen=True):
+    """A dict that is written out."""
+
+    entries: tuple[tuple[str, Value], ...]
+    is_open: bool = False  # it may have other keys too
+
+
+class Method(Struct, frozen=True):
+    owner: Value
+    name: str
+    function: Any  # None unless it is a Python function
+
+
+class Local(Struct, frozen=True, eq=False):
+    """A function that is defined in the body that is being read."""
+
+    definition: Any
+    reading: Any
+
+
+class OneOf(Struct, frozen=True):
+    options: tuple[Value, ...]
+
+
+Value: TypeAlias = "Known | Constant | Instance | Items | Entries | Method | Local | OneOf | None"
+
+NONE = Constant(None)
+REQUEST = Instance(Request, True, "request")
+CALL_NEXT = Instance(object, part="call_next")
+SETTING = Instance(object, part="setting")  # what may differ between two deployments
+GIVEN = Instance(object, part="given")  # an unknown argument, so not the parameter's default
+TEXT = Instance(str, True)
+HTML = Instance(str, True, "html")  # text that starts as a page does
+
+
+def options(value: Value) -> tuple[Value, ...]:
+    return value.options if type(value) is OneOf else (value,)
+
+
+def either(one: Value, other: Value) -> Value:
+    if one is other or one == other:
+        return one
+    if one is None or other is None:
+        return None
+    both = tuple(dict.fromkeys((*options(one), *options(other))))
+    return OneOf(both) if len(both) <= _MAX_OPTIONS else None
+
+
+def texts(value: Value) -> list[str]:
+    """The literal texts that it may be. An empty one is mostly a stand-in for none."""
+    constants = [each.value for each in options(value) if type(each) is Constant]
+    return [each for each in constants if type(each) is str and each]
+
+
+def shared(value: Value) -> Value:
+    """What is still known once other code may have changed it."""
+    if type(value) is Entries:
+        return Instance(dict, True)
+    if type(value) is Items and value.cls is not tuple:
+        return Instance(value.cls, True)
+    if type(value) is OneOf and any(type(each) in (Entries, Items) for each in value.options):
+        return None
+    return value
+
+
+def class_of(value: Value) -> type | None:
+    """Its class, or the class that it is declared as."""
+    if type(value) is Instance:
+        return None if value.cls is object else value.cls
+    if type(value) is Items:
+        return value.cls
+    if type(value) is Constant:
+        return type(value.value)
+    if type(value) is Known:
+        return type(value.obj)
+    return dict if type(value) is Entries else None
+
+
+def is_a(value: Value, base: type) -> bool:
+    cls = class_of(value)
+    return cls is not None and base in cls.__mro__
+
+
+def known_class(value: Value) -> type | None:
+    # Not isinstance, which would wake a lazy proxy.
+    return value.obj if type(value) is Known and issubclass(type(value.obj), type) else None
+
+
+def part_of(value: Value) -> str:
+    return value.part if type(value) is Instance else ""

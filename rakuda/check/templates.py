@@ -1,0 +1,205 @@
+"""Templates against the views that render them, and against the routes that they name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from rakuda.check.attributes import lacking
+from rakuda.check.codes import warning
+from rakuda.check.links import Links
+from rakuda.check.project import Project
+from rakuda.check.reader import facts as f
+from rakuda.check.reader import values as v
+from rakuda.check.reader.traces import Trace, Tracer
+from rakuda.problems import Finding, closest
+from rakuda.request import Request
+from rakuda.tree import Route
+
+if TYPE_CHECKING:
+    from rakuda.check.pages.reading import Page, Pages, Use
+
+_INSTEAD = {
+    "session": "write request.session.",
+    "g": "write request.state.",
+    "current_user": "write request.identity, or pass the user.",
+    "config settings": "pass it, or give it to add_templates(globals=).",
+    "get_flashed_messages": "write request.flashes().",
+    "static url": "write url_for(...).",
+    "csrf_input get_csrf_token": 'write <input type="hidden" name="csrf_token" value=...>.',
+}
+_HINTS = {name: fix for names, fix in _INSTEAD.items() for name in names.split()}
+_NO_OPTIONS = {
+    "status": "set status_code on the response, or return responses.template(..., status=).",
+    "status_code": "set status_code on the response, or return responses.template(..., status=).",
+    "headers": "set them on the response.",
+    "content_type": "set it on the response.",
+    "context": "pass each value as a keyword, or the dict as **values.",
+}
+
+
+class Render(NamedTuple):
+    at: f.Spot
+    name: str
+    values: dict[str, v.Value]
+    is_open: bool  # it may be given more values
+    is_choice: bool  # the call may render another template instead
+
+
+def renders_of(fact: f.Fact) -> list[Render]:
+    if type(fact) is not f.Called or fact.function is not Request.render:
+        return []
+    given = fact.arguments
+    names, is_open = v.texts(given.get(0)), given.has_more_kwargs or len(given.args) > 1
+    return [Render(fact.at, name, dict(given.kwargs), is_open, len(names) > 1) for name in names]
+
+
+class Templates:
+    """The app's templates, and who renders each."""
+
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        self._calls = project.calls(Request.render)
+        self.renders = [each for call in self._calls for each in renders_of(call)]
+
+    @cached_property
+    def pages(self) -> Pages | None:
+        if self.project.tree.templates is None:
+            return None
+        from rakuda.check.pages.reading import Pages  # which imports Jinja2
+
+        templates: Any = self.project.tree.templates
+        return Pages(templates)
+
+    def page(self, name: str) -> Page | None:
+        return self.pages.page(name) if self.pages and self.pages.parsed(name) else None
+
+    def findings(self) -> Iterator[Finding]:
+        by_page: dict[str, list[Render]] = {}
+        for render in self.renders:
+            if self.pages and (path := self.pages.templates.loader.path_of(render.name)):
+                by_page.setdefault(path, []).append(render)
+            elif not render.at.forgives(LookupError):
+                yield self._unknown(render)
+        if self.pages is not None:
+            for renders in by_page.values():
+                yield from self._values(self.pages, renders)
+            yield from self._links_and_forms(self.pages)
+
+    def _unknown(self, render: Render) -> Finding:
+        name, fix = render.name, "call config.add_templates(folder)."
+        if self.pages is not None:
+            known = self.pages.templates.loader.paths
+            meant = self.project.closest(name, known)
+            fix = f'did you mean "{meant}"?' if meant else "add it to a folder of add_templates."
+        message = f'No template is named "{name}".'
+        return warning("unknown-template", message, fix, *render.at.places_of(name))
+
+    def _values(self, pages: Pages, renders: list[Render]) -> Iterator[Finding]:
+        """Holds one template against all that render it."""
+        page, environment = pages.page(renders[0].name), pages.templates.environment
+        if environment.undefined.__module__ != pages.templates.__module__:
+            return  # setup= has given missing values another meaning
+        always = {"request", *environment.globals, *page.defined}
+        ever = always.union(*(each.values for each in renders))
+        is_sure = not any(each.is_open for each in renders) and self._are_all_known
+        used = {each.name for each in page.uses}
+        uses = list({each._replace(place=None): each for each in reversed(page.uses)}.values())  # type: ignore[arg-type]
+        for render in renders:
+            spare = sorted(render.values.keys() - used) if page.is_whole else []
+            reported = set()
+            for use in reversed(uses):
+                if use.name in render.values or use.name == "request":
+                    yield from self._attributes(use, render)
+                elif use.name not in always and use.name not in reported and not render.is_open:
+                    # Under a test, it may be meant for the other views that render this template.
+                    is_reached = use.conditions is None or (
+                        is_sure
+                        and use.name not in ever
+                        and _can_hold(use.conditions, render, always)
+                    )
+                    if finding := is_reached and _missing(use, render, spare, use.name in ever):
+                        reported.add(use.name)
+                        yield finding
+            for name in sorted({*spare} & _NO_OPTIONS.keys()) if not render.is_choice else ():
+                message = f'render() has no option {name}=, and "{render.name}" does not use it.'
+                yield warning("ignored-argument", message, _NO_OPTIONS[name], render.at.location)
+
+    @cached_property
+    def _are_all_known(self) -> bool:
+        return all(renders_of(call) for call in self._calls)
+
+    def _attributes(self, use: Use, render: Render) -> Iterator[Finding]:
+        if use.conditions is not None and use.name != "request" and not _is_alone(use):
+            return
+        owner = render.values.get(use.name, v.REQUEST)
+        for position, name in enumerate(use.attributes, 1):
+            if v.is_a(owner, dict) or (owner != v.REQUEST and v.part_of(owner)):
+                return  # a template may write a key as an attribute
+            if verdict := lacking(self.project, owner, name):
+                if use.is_needed or position < len(use.attributes):
+                    places = (
+                        (use.place,) if use.name == "request" else (use.place, render.at.location)
+                    )
+                    yield warning("unknown-attribute", *verdict, *places)
+                return
+            owner = self.project.reader.attribute(owner, name)
+
+    def _links_and_forms(self, pages: Pages) -> Iterator[Finding]:
+        from rakuda.check.pages.forms import Output, form_mistakes
+
+        links, shown_at = Links(self.project), self._routes_by_template()
+        for name in sorted(pages.templates.loader.paths):
+            page = pages.page(name)
+            for link in page.links:
+                if link.has_positions:
+                    message = "url_for() takes only the name by position."
+                    yield warning("bad-call", message, "pass each value as a keyword.", link.place)
+                elif link.name in self.project.route_names:  # the commit reports any other
+                    yield from links.by_name(link.name, link.values, link.is_open, link.place)
+            output = Output(page.pieces)
+            for url, place in output.urls:
+                yield from links.by_path(url, place)
+            for form in output.forms:
+                yield from form_mistakes(form, links, shown_at.get(name, []))
+
+    def _routes_by_template(self) -> dict[str, list[Route]]:
+        tracer = Tracer(lambda fact: [Trace(each.name, Warning, ()) for each in renders_of(fact)])
+        found: dict[str, list[Any]] = {}
+        for entry, body in self.project.with_role("view") if self._are_all_known else ():
+            for trace in tracer.of(body):
+                found.setdefault(trace.item, []).extend(entry.places)
+        return found
+
+
+def _is_alone(use: Use) -> bool:
+    """Whether the only tests around it are of the value itself."""
+    return use.conditions == frozenset([use.name])
+
+
+def _can_hold(conditions: frozenset[str], render: Render, always: set[str]) -> bool:
+    """Whether the tests around a use ask only for what is there, and not for a fixed value."""
+    return all(
+        name in always or (name in render.values and _may_vary(render.values[name]))
+        for name in conditions
+    )
+
+
+def _may_vary(value: v.Value) -> bool:
+    return type(value) is not v.Constant and value not in (v.Items(list, ()), v.Entries(()))
+
+
+def _missing(use: Use, render: Render, spare: list[str], is_ever_passed: bool) -> Finding | None:
+    name, places = use.name, (*render.at.places_of(render.name)[:1], use.place)
+    is_needed = use.is_needed or bool(use.attributes and use.conditions is None)
+    typo = closest(name, spare, 0.6 if is_needed else 0.8)
+    if is_needed:
+        fix = f"rename {typo}= to {name}=." if typo else _HINTS.get(name, f"pass {name}= to it.")
+        message = f'The template "{render.name}" needs "{name}", which it is not given.'
+        return warning("missing-template-value", message, fix, *places)
+    if not is_ever_passed and (typo or name in ("current_user", "session", "g")):
+        message = f'The template "{render.name}" asks for "{name}", which it is never given.'
+        fix = f"rename {typo}= to {name}=." if typo else _HINTS[name]
+        return warning("never-true", message, fix, *places)
+    return None
