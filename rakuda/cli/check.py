@@ -11,9 +11,10 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from rakuda.check.codes import CERTAIN
-from rakuda.check.rules import findings_in
+from rakuda.check.rules import findings_in, warnings_in
 from rakuda.cli.target import load_tree
 from rakuda.problems import ConfigurationError, Finding, Location, format_cause
+from rakuda.tree import Tree
 
 _JSON_VERSION = 1
 
@@ -42,6 +43,16 @@ def run(args: argparse.Namespace) -> int:
             print(*_as_lines(finding, args.target), sep="\n")
         print(f"{_count(errors, 'error')}, {_count(warnings, 'warning')}")
     return int(has_failed)
+
+
+def log_findings(tree: Tree) -> None:
+    """For the start of `rakuda serve`, which goes on whatever is found."""
+    for finding in warnings_in(tree):
+        problem = finding.problem
+        place = problem.locations[0]
+        tree.logger.warning(
+            "%s: %s Fix: %s [%s]", place, problem.message, problem.fix, finding.code
+        )
 
 
 def _as_lines(finding: Finding, target: str) -> Iterator[str]:
