@@ -129,7 +129,9 @@ class Inner(NamedTuple):
     owner: Any  # the nearest model around it, or None
 
 
-def within(annotation: Any, enters: Callable[[Any], bool] | None = None) -> Iterator[Inner]:
+def within(
+    annotation: Any, enters: Callable[[Any], bool] | None = None, *, unaliases: bool = True
+) -> Iterator[Inner]:
     """`annotation` and every type inside it, with the fields of each model that `enters` admits."""
     seen: dict[Any, Any] = {}  # holding each annotation keeps its id
     pending: list[tuple[Any, Any]] = [(annotation, None)]
@@ -138,7 +140,7 @@ def within(annotation: Any, enters: Callable[[Any], bool] | None = None) -> Iter
         if id(given) in seen or get_origin(given) is ClassVar:  # an alias may hold itself
             continue
         seen[id(given)] = given
-        core, extras = peeled(given)
+        core, extras = peeled(given, unaliases)
         yield Inner(core, extras, owner)
         if get_origin(core) is Literal:
             continue
@@ -155,23 +157,29 @@ def within(annotation: Any, enters: Callable[[Any], bool] | None = None) -> Iter
         pending += reversed(inner)
 
 
-def unchecked(annotation: Any, enters: Callable[[Any], bool], check: Hashable) -> Iterator[Inner]:
+def unchecked(
+    annotation: Any, enters: Callable[[Any], bool], check: Hashable, *, unaliases: bool = True
+) -> Iterator[Inner]:
     """As `within`, for a check that raises. It skips the models that have passed already."""
     passed = shared(check)
-    found = list(within(annotation, lambda model: enters(model) and id(model) not in passed))
+
+    def is_new(model: Any) -> bool:
+        return enters(model) and id(model) not in passed
+
+    found = list(within(annotation, is_new, unaliases=unaliases))
     yield from found
     passed.update({id(each.core): each.core for each in found})
 
 
-def peeled(annotation: Any) -> tuple[Any, tuple[Any, ...]]:
+def peeled(annotation: Any, unaliases: bool = True) -> tuple[Any, tuple[Any, ...]]:
     """The type behind aliases, NewType and Annotated, and what Annotated says of it."""
     extras: tuple[Any, ...] = ()
     while not isinstance(annotation, type):
-        annotation = _unaliased(annotation)
+        annotation = _unaliased(annotation) if unaliases else annotation
         if get_origin(annotation) in (Annotated, typing.Required, typing.NotRequired):
             annotation, *more = get_args(annotation)
             extras = (*more, *extras)
-        elif isinstance(annotation, typing.NewType):
+        elif isinstance(annotation, typing.NewType) and unaliases:
             annotation = annotation.__supertype__
         else:
             break
@@ -223,7 +231,7 @@ def _package(cls: type) -> str:
 
 def refuse_ignored_constraints(annotation: Any) -> None:
     """msgspec skips the constraints of pydantic and annotated-types without a word."""
-    for core, extras, _ in unchecked(annotation, lambda it: not is_pydantic_model(it), "msgspec"):
+    for core, extras, _ in unchecked(annotation, is_model, "msgspec"):
         declared = getattr(get_origin(core) or core, "__dataclass_fields__", {})
         for each in (*extras, *(field.default for field in declared.values())):
             refuse_foreign_constraint(each)

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, NewType
 
 import pydantic
 import pytest
 from msgspec import Meta
 from pydantic import BaseModel, Field
 from support.asking import JSON, ask, echo, echo_body
-from typing_extensions import TypedDict
+from typing_extensions import TypeAliasType, TypedDict
 
 from rakuda import Form, Query
 
@@ -46,6 +46,14 @@ def test_meta_of_another_kind_of_model_holds_inside_a_pydantic_body(line):
         ("body", "x.x[0].sizes[1]", "Must be at most 9."),
     ]
     assert got == want
+
+
+@pytest.mark.parametrize("name", [TypeAliasType, NewType])
+def test_meta_behind_an_alias_holds_in_a_pydantic_model(name):
+    view = echo_body(holding(list[name("Qty", Annotated[int, Meta(ge=1)])]))
+
+    got = ask(view, json={"x": [1, 0]}).errors
+    assert got == [("body", "x[1]", "Must be at least 1.")]
 
 
 class Price(BaseModel):

@@ -105,3 +105,12 @@ def test_quick_encoder_is_taken_for_plain_values_alone(annotation, value, want):
 
     got = not plain.called
     assert got == want
+
+
+@pytest.mark.parametrize(("last", "want"), [(as_dict, 0), (as_row, 12)])
+def test_rows_of_one_kind_are_read_by_columns(last, want):
+    rows = [as_dict("a", [])] * 11 + [last("a", [])]
+    with mock.patch.object(projection, "_getter", wraps=projection._getter) as one_by_one:
+        sent(plan_output(list[Note], False), rows)
+
+    assert one_by_one.call_count == want

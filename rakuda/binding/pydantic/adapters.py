@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from types import UnionType
+from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 import msgspec
 import pydantic
@@ -13,7 +14,16 @@ from rakuda.binding.constraints import Errors
 from rakuda.binding.formats import ForPydantic
 from rakuda.binding.input.json_errors import CarefulDecoder
 from rakuda.binding.pydantic.errors import CONSTRAINT
-from rakuda.introspect.annotations import Inner, field_types, has_fields, unchecked, within
+from rakuda.introspect.annotations import (
+    Inner,
+    Parts,
+    field_types,
+    has_fields,
+    peeled,
+    unchecked,
+    union_of,
+    within,
+)
 from rakuda.introspect.models import describe_with_metadata, is_pydantic_model
 from rakuda.problems import Mistake, MistakeKind, name_of
 from rakuda.responses.encoding import encode_json
@@ -32,7 +42,8 @@ def adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
         reason = str(error).splitlines()[0].rstrip(".")
         message = f"pydantic cannot handle {name_of(annotation)} ({reason})."
         raise Mistake(message, "use pydantic models, with top-level names, throughout.") from None
-    for inner in unchecked(annotation, is_pydantic_model, adapter):
+    # A Meta behind an alias may be meant for other models too, so it is enforced instead.
+    for inner in unchecked(annotation, is_pydantic_model, adapter, unaliases=False):
         if _has_meta(inner):
             raise Mistake(
                 f"pydantic would ignore the msgspec.Meta of {name_of(inner.core)}.",
@@ -71,11 +82,11 @@ def input_validator(annotation: Any, model: pydantic.TypeAdapter[Any], fails_fas
         new = {key: item if key in _NO_SCHEMAS else copy(item) for key, item in schema.items()}
         if kind in _COLLECTIONS and fails_fast:
             new["fail_fast"] = True
-        elif kind in ("dataclass", "typed-dict", "named-tuple", "call"):
+        elif kind in ("model", "dataclass", "typed-dict", "named-tuple", "call"):
             _enforce_meta(new)
-        elif new.get("custom_init") and _is_table(new["cls"]):
+        if new.get("custom_init") and _is_table(new["cls"]):
             return _validated_row(new)
-        elif new.get("custom_init") and new["cls"].__init__.__module__.startswith("sqlmodel."):
+        if new.get("custom_init") and new["cls"].__init__.__module__.startswith("sqlmodel."):
             new["custom_init"] = False  # it only calls the class's own, unamended validator
         return new
 
@@ -109,10 +120,11 @@ def _validated_row(schema: Schema) -> Any:
 def _enforce_meta(schema: Schema) -> None:
     """Amends the fields whose msgspec.Meta pydantic would ignore."""
     cls, holder = schema.get("cls") or schema.get("function"), schema
-    if not isinstance(cls, type):
+    if not isinstance(cls, type) or schema.get("root_model"):
         return
     while "fields" not in holder or holder["type"] == "dataclass":
-        holder = holder.get("schema") or holder["arguments_schema"]
+        if not (holder := holder.get("schema") or holder.get("arguments_schema", {})):
+            return  # a class that has given itself another schema
         if holder["type"] == "arguments":  # a named tuple, before pydantic 2.14
             holder = {"type": "named-tuple", "fields": holder["arguments_schema"]}
     fields, hints = holder["fields"], field_types(cls)
@@ -122,10 +134,19 @@ def _enforce_meta(schema: Schema) -> None:
             place["schema"] = core_schema.no_info_after_validator_function(check, place["schema"])
 
 
+def _unfolded(annotation: Any) -> Any:
+    """With no aliases, of which msgspec knows fewer kinds than pydantic."""
+    core, extras = peeled(annotation)
+    if (origin := get_origin(core)) not in (None, Literal):
+        inner = [_unfolded(each) for each in get_args(core)]
+        core = union_of(inner) if origin is UnionType else origin[tuple(inner)]
+    return Parts(core, extras=extras).annotation
+
+
 def _meta_check(annotation: Any) -> Callable[[Any], Any] | None:
     try:
-        decoder = CarefulDecoder(describe_with_metadata(annotation), builds_models=False)
-    except Mistake:
+        decoder = CarefulDecoder(describe_with_metadata(_unfolded(annotation)), builds_models=False)
+    except (Mistake, RecursionError):
         return None  # a Meta that msgspec could not enforce either
 
     def check(value: Any) -> Any:

@@ -159,7 +159,7 @@ def _rows_as_dicts(value: Any) -> Any:
 
 def _refuse_open_bounds(annotation: Any) -> None:
     """Where only a TypeVar's bound names a model, pydantic sends all of a subclass's fields."""
-    for core, _, owner in unchecked(annotation, has_fields, _refuse_open_bounds):
+    for core, _, owner in unchecked(annotation, is_model, _refuse_open_bounds):
         if not isinstance(core, TypeVar) or getattr(core, "has_default", bool)():
             continue
         if any(is_model(b.core) or isinstance(b.core, ForwardRef) for b in within(core.__bound__)):
