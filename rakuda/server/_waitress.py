@@ -112,7 +112,10 @@ class Connection(HTTPChannel):
         # waitress copies the rest of what was read for each chunk or request that it finds.
         is_plain_body = self.request is not None and self.request.content_length
         try:
-            data = self.socket.recv(_BLOCK if is_plain_body or self.discarding else 8192)
+            if is_plain_body or self.discarding:
+                data = self.socket.recv(_BLOCK)
+            else:
+                data = self.site.transfers.receive(self.socket)
         except BlockingIOError:
             return
         except OSError:
@@ -170,7 +173,7 @@ class Connection(HTTPChannel):
 
     def send(self, data: bytes, do_close: bool = True) -> int:
         try:
-            sent = self.socket.send(data)
+            sent = self.site.transfers.send(self.socket, data)
         except BlockingIOError:
             return 0
         except OSError:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from io import BytesIO
 from operator import itemgetter
+from typing import Any
 from urllib.parse import unquote
 from wsgiref.handlers import format_date_time
 from wsgiref.types import WSGIEnvironment
@@ -18,41 +19,25 @@ from waitress.task import rename_headers
 from rakuda.server.reading import is_host
 from rakuda.server.refusals import Refusal
 
+BODILESS = ("1", "204", "304")  # how the statuses begin for which waitress sends no body
 _PRINTABLE = bytes(range(0x20, 0x7F))
 _request_line = re.compile(
     r"(GET|POST|PUT|PATCH|DELETE|HEAD|OPTIONS) ((/[^ ?#]*)\??([^ #]*)) HTTP/1\.1"
 ).fullmatch
 _is_plain_name = re.compile(r"[A-Za-z0-9-]{1,64}").fullmatch
-_MAX_NAMES = 512  # clients choose them
+_REMEMBERED = 1024  # entries in each table below, since clients choose what goes in
+# Clients send the same few of these lines again and again, and none of them is a secret.
+# Host and Connection must be here, as `_keys` would let any value of theirs pass.
+_USUAL = (
+    *("HTTP_ACCEPT", "HTTP_CACHE_CONTROL", "HTTP_CONNECTION", "HTTP_HOST", "HTTP_ORIGIN"),
+    *("HTTP_SEC_CH_", "HTTP_SEC_FETCH_", "HTTP_USER_AGENT", "CONTENT_TYPE"),
+)
 
-
-class _Keys(dict[str, str]):
-    """The environ's key for a request header. A name that is not plain is a KeyError."""
-
-    def __missing__(self, name: str) -> str:
-        if not _is_plain_name(name) or name.lower() in ("transfer-encoding", "expect"):
-            raise KeyError(name)
-        if len(self) >= _MAX_NAMES:
-            self.clear()
-        key = name.upper().replace("-", "_")
-        key = self[name] = rename_headers.get(key) or f"HTTP_{key}"
-        return key
-
-
-class _Titles(dict[str, str]):
-    """waitress's spelling of a response header. A name that is not plain is a KeyError."""
-
-    def __missing__(self, name: str) -> str:
-        if not _is_plain_name(name) or name.lower() in ("connection", "date", "server"):
-            raise KeyError(name)
-        if len(self) >= _MAX_NAMES:
-            self.clear()
-        title = self[name] = "-".join(map(str.capitalize, name.split("-")))
-        return title
-
-
-_keys, _titles, _by_name = _Keys(), _Titles(), itemgetter(0)
-_date = (0, ("Date", format_date_time(0)))
+_keys: dict[str, str] = {}  # a request header's name, and its key in the environ
+_fields: dict[str, tuple[str, str]] = {}  # a usual line, and its key and value
+# An answer's header names: its head, what puts the values in order, and if a length is among them.
+_layouts: dict[tuple[str, ...], tuple[str, itemgetter[Any], bool]] = {}
+_date = (0, format_date_time(0))
 
 
 class QuickRequest:
@@ -82,17 +67,16 @@ def read_request(data: bytes, blank: WSGIEnvironment, max_body: int) -> QuickReq
     if not (match := _request_line(lines.pop(0))):
         return None
     environ = blank.copy()
-    try:
-        for line in lines:
-            name, value = line.split(": ", 1)
-            environ[_keys[name]] = value.strip()
-    except (KeyError, ValueError):
-        return None
-    if (
-        len(environ) != len(blank) + len(lines)  # a repeated name
-        or not is_host(environ.get("HTTP_HOST", "?"))
-        or environ.get("HTTP_CONNECTION", "keep-alive") != "keep-alive"
-    ):
+    for line in lines:
+        if not (field := _fields.get(line)):
+            name, colon, value = line.partition(": ")
+            if colon and (key := _keys.get(name)):
+                field = key, value.strip()
+            elif not (colon and (field := _read_field(line, name, value.strip()))):
+                return None
+        environ[field[0]] = field[1]
+    is_repeated = len(environ) != len(blank) + len(lines)
+    if is_repeated or "HTTP_HOST" not in environ:
         return None
     if body or "CONTENT_LENGTH" in environ:  # noqa: SIM102
         if environ.get("CONTENT_LENGTH") != str(len(body)) or len(body) > max_body:
@@ -110,23 +94,53 @@ def read_request(data: bytes, blank: WSGIEnvironment, max_body: int) -> QuickReq
     return request
 
 
+def _read_field(line: str, name: str, value: str) -> tuple[str, str] | None:
+    key = name.upper().replace("-", "_")
+    if (
+        not _is_plain_name(name)
+        or key in ("TRANSFER_ENCODING", "EXPECT")
+        or (key == "CONNECTION" and value != "keep-alive")
+        or (key == "HOST" and not is_host(value))
+    ):
+        return None
+    key = rename_headers.get(key) or f"HTTP_{key}"
+    if not key.startswith(_USUAL):
+        _remember(_keys, name, key)
+    elif len(line) < 256:
+        _remember(_fields, line, (key, value))
+    return key, value
+
+
 def write_head(status: str, headers: list[tuple[str, str]], now: float) -> bytes | None:
     """The head of an HTTP/1.1 answer that keeps its connection, and whose length is given.
 
     waitress's `start_response` has checked `status` and `headers`.
     """
     global _date
-    if (date := _date)[0] != int(now):
-        date = _date = (int(now), ("Date", format_date_time(now)))
-    fields = [date[1], ("Server", "waitress")]
-    try:
-        for name, value in headers:
-            fields.append((_titles[name], value))
-    except KeyError:
+    if (date := _date)[0] != now // 1:
+        date = _date = (int(now), format_date_time(now))
+    names, values = zip(*headers, ("Date", date[1]), ("Server", "waitress"))  # noqa: B905
+    if not (layout := _layouts.get(names) or _lay_out(names)):
         return None
-    fields.sort(key=_by_name)
-    lines = "\r\n".join(map(": ".join, fields))
-    is_bodiless = status.startswith(("1", "204", "304"))
-    if is_bodiless == ("\nContent-Length: " in f"\n{lines}"):
+    template, in_order, has_length = layout
+    if has_length == status.startswith(BODILESS):
         return None
-    return f"HTTP/1.1 {status}\r\n{lines}\r\n\r\n".encode("latin-1")
+    return f"HTTP/1.1 {status}{template % in_order(values)}".encode("latin-1")
+
+
+def _lay_out(names: tuple[str, ...]) -> tuple[str, itemgetter[Any], bool] | None:
+    """waitress capitalizes the names and sorts by them."""
+    titles = ["-".join(map(str.capitalize, name.split("-"))) for name in names]
+    if not all(map(_is_plain_name, names)) or {"Date", "Server"}.intersection(titles[:-2]):
+        return None
+    order = sorted(range(len(titles)), key=titles.__getitem__)
+    template = "".join(f"\r\n{titles[at]}: %s" for at in order) + "\r\n\r\n"
+    layout = template, itemgetter(*order), "Content-Length" in titles
+    _remember(_layouts, names, layout)
+    return layout
+
+
+def _remember(table: dict[Any, Any], key: object, value: object) -> None:
+    if len(table) >= _REMEMBERED:
+        table.clear()
+    table[key] = value

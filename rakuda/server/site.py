@@ -15,6 +15,7 @@ from rakuda.server.options import Options
 from rakuda.server.proxies import behind_proxies
 from rakuda.server.reading import MAX_HEAD, BodyMemory
 from rakuda.server.sockets import Listener
+from rakuda.server.transfers import make_transfers
 from rakuda.server.workers import Workers
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Site:
         self.app_refuses_bodies = max_body is not None
         self.max_body = _MAX_BODY if max_body is None else max_body
         self.body_memory = BodyMemory()
+        self.transfers = make_transfers()
         self.application = behind_proxies(app, options)
         self.adjustments = Adjustments(
             # waitress counts chunk framing too; the limit on the content is in IncomingRequest.

@@ -43,24 +43,27 @@ class AppTask(WSGITask):
     def logger(self) -> Any:  # type: ignore[override]
         return self.channel.logger
 
+    @property
+    def has_body(self) -> bool:
+        return not self.status.startswith(quick.BODILESS)
+
     def get_environment(self) -> Any:
         if (environ := self.request.environ) is None:
             environ = super().get_environment()
             environ["wsgi.multiprocess"] = self.channel.site.listener.is_shared
         return environ
 
-    def execute(self) -> None:
+    def service(self) -> None:
+        self.start()
         try:  # noqa: SIM105 (this is on the path of every request)
-            WSGITask.execute(self)
+            self.execute()
         except _HeadIsSent:
             pass
-
-    def finish(self) -> None:
         if not self.wrote_header:
             super().write(b"")
         # A stream that ended for fear that its client had left must not look whole.
         if self.chunked_response and not self.channel.was_given_up:
-            super().finish()
+            self.finish()
 
     def build_response_header(self) -> bytes:
         channel, request = self.channel, self.request

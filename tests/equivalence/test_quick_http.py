@@ -101,7 +101,7 @@ def test_any_answer_is_sent_the_same(method, answer):
 
 
 def test_more_header_names_than_are_remembered_still_take_the_quick_path():
-    for start in range(0, 1200, 300):
+    for start in range(0, 1500, 300):
         names = [f"X-{number}" for number in range(start, start + 300)]
         data = request("GET / HTTP/1.1", ["Host: x", *(f"{name}: 1" for name in names)], "")
         answer = ("204 No Content", [(name, "1") for name in names], [])
