@@ -22,6 +22,8 @@ from support.servers import (
 TARGET = "wsgi_suite_app:app"
 COMMANDS = {
     "rakuda": "rakuda serve {target} --port {port}",
+    "worker": "gunicorn -b 127.0.0.1:{port} --no-control-socket -k rakuda.server.gunicorn.Worker "
+    "{target}",
     "waitress": "waitress --listen 127.0.0.1:{port} {target}",
     "gunicorn": "gunicorn --bind 127.0.0.1:{port} --threads 8 --no-control-socket {target}",
     "granian": "granian --interface wsgi --port {port} --blocking-threads 8 {target}",
