@@ -6,8 +6,10 @@ import errno
 import socket
 from dataclasses import dataclass
 from typing import Any
+from wsgiref.types import WSGIApplication
 
 from rakuda.cli import logs
+from rakuda.cli.check import log_findings
 from rakuda.cli.target import CommandError, load_app, load_wrapped
 from rakuda.server.options import Options
 from rakuda.server.server import Server
@@ -21,6 +23,7 @@ class Launch:
     target: str
     wraps: str | None
     log_level: str | None
+    checks: bool
     options: dict[str, Any]
 
     def start_logging(self) -> None:
@@ -28,13 +31,15 @@ class Launch:
 
     def load(self) -> Server:
         """Import the app and start its services."""
+        outer: WSGIApplication
         if self.wraps is None:
-            server = Server(load_app(self.target), **self.options)
+            outer = app = load_app(self.target)
         else:
             outer, app = load_wrapped(self.target, self.wraps)
-            server = Server(outer, wraps=app, **self.options)
         logs.after_loading(self.log_level)
-        return server
+        if self.checks:
+            log_findings(app.tree)
+        return Server(outer, wraps=app, **self.options)
 
     def listen(self) -> Listener:
         options = Options(**self.options)

@@ -58,6 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--wraps", metavar="MODULE:NAME", help="the App inside TARGET, if that is WSGI middleware"
     )
+    parser.add_argument(
+        "--no-check", action="store_true", help="do not log the findings of rakuda check"
+    )
     parser.add_argument("--reload", action="store_true", help="restart when a source file changes")
     parser.add_argument(
         "--log-level",
@@ -77,7 +80,8 @@ def run(args: argparse.Namespace) -> int:
         raise CommandError("--reload runs one process. Fix: drop --workers, or --reload.")
     if args.reload:
         options.setdefault("shutdown_timeout", _RELOAD_SHUTDOWN_TIMEOUT)
-    launch = Launch(args.target, args.wraps, args.log_level and args.log_level.upper(), options)
+    level = args.log_level and args.log_level.upper()
+    launch = Launch(args.target, args.wraps, level, not args.no_check, options)
     launch.start_logging()
     if args.reload:
         return reload.supervise(launch)

@@ -7,6 +7,7 @@ import os
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from functools import partial
 
 from rakuda.cli.launch import Launch
@@ -43,9 +44,9 @@ def supervise(launch: Launch, count: int) -> int:
                 listener.close()
 
 
-def _load(launch: Launch) -> Server | None:
+def _load(launch: Launch, is_first: bool) -> Server | None:
     try:
-        return launch.load()
+        return replace(launch, checks=launch.checks and is_first).load()
     except (CommandError, ConfigurationError) as error:
         print(describe(error), file=sys.stderr, flush=True)
         return None

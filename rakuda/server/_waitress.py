@@ -344,6 +344,11 @@ class Connection(HTTPChannel):
                 self.request.close()  # a half-received body may be in a temporary file
                 self.request = None
 
+    def forget(self) -> None:
+        """Once closed and idle: untie the cycles, which would wait for a full collection."""
+        vars(self.server).update(add_task=bool, pull_trigger=bool)  # a worker may yet call them
+        self._blank_environ = {}
+
 
 def _name(request: Any) -> str:
     return printable(f"{request.command} {request.path[:200]}")

@@ -32,8 +32,8 @@ _RETRY = 2.0  # after a dead worker's successor has failed to start
 _STOPS = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT)
 _logger = logging.getLogger("rakuda")
 
-# Called in a new worker, and gives None if the app does not load.
-Load = Callable[[], Server | None]
+# Called in a new worker, with whether it is the first to run this code. None if that fails.
+Load = Callable[[bool], Server | None]
 
 
 class _State(enum.IntEnum):
@@ -46,7 +46,7 @@ class _Worker(Worker):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._state = mmap.mmap(-1, 1)  # made before the fork, and so shared with the master
-        self.generation = 0
+        self.generation, self.is_first = 0, False
 
     @property
     def state(self) -> _State:
@@ -63,7 +63,7 @@ class _Worker(Worker):
         importlib.invalidate_caches()
         try:
             signal.signal(signal.SIGTERM, interrupt)
-            server: Server | None = self.app.load_server() if self.alive else None
+            server: Server | None = self.app.load_server(self.is_first) if self.alive else None
             signal.signal(signal.SIGTERM, self.handle_exit)
         except KeyboardInterrupt:
             server = None
@@ -162,7 +162,8 @@ class _Arbiter(arbiter.Arbiter):  # type: ignore[misc]
                 self.spawn_worker()
 
     def _enlist(self, worker: _Worker) -> None:
-        worker.generation = self._wanted
+        known = {self._serving, *(each.generation for each in self.WORKERS.values())}
+        worker.generation, worker.is_first = self._wanted, self._wanted not in known
 
     def _note_exit(self, worker: _Worker) -> None:
         self._on_exit(worker.pid)

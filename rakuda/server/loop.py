@@ -138,6 +138,7 @@ class Loop:
         # A view whose client has left is still work that a shutdown must wait for.
         if not connection.requests:
             self._connections.discard(connection)
+            connection.forget()
             self._resume()
 
     def _sweep(self, now: float) -> None:

@@ -147,6 +147,10 @@ def fuzz_http(text):
     request, _, answer = text.partition("\0\0")
     status, *lines = answer.split("\r\n") if answer else ["200 OK", "Content-Length: 2"]
     headers = [line.partition(": ")[::2] for line in lines]
+    target, tab, rest = request.partition("\t")
+    if tab:  # a head start, or few inputs would get past the request line
+        fields, _, body = rest.partition("\t")
+        request = f"POST /{target} HTTP/1.1\r\nHost: x{fields}\r\n\r\n{body}"
     if request:
         prefix = "/shop" * (len(text) % 2)
         assert_equal_paths(request.encode("latin-1"), (status, headers, [b"hi"]), prefix)

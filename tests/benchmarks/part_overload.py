@@ -78,12 +78,14 @@ async def _abandoned_posts(server):
 
 
 async def _offer(server, rate, seconds):
-    """How often each status came; None counts the clients that gave up."""
+    """How often each status came while the load lasted. None counts the clients that gave up."""
     began, asked = time.monotonic(), []
     for index in range(round(rate * seconds)):
         await asyncio.sleep(began + index / rate - time.monotonic())
         asked.append(asyncio.create_task(_ask(server, raw_head("GET /wait"), PATIENCE)))
-    return Counter(await asyncio.gather(*asked))
+    answers = Counter(each.result() for each in asked if each.done())
+    await asyncio.gather(*asked)
+    return answers
 
 
 async def _ask(server, request, patience):

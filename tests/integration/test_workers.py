@@ -136,6 +136,16 @@ def test_problems_are_reported_once_and_the_exit_code_is_1(folder):
     assert "Serving on" not in process.output
 
 
+@pytest.mark.parametrize(("flags", "want"), [((), 1), (("--no-check",), 0)])
+def test_findings_are_logged_once(folder, flags, want):
+    view = "import rakuda.errors\ndef gone() -> None:\n    raise rakuda.errors.NotFound\n"
+    (folder / "shop.py").write_text(SHOP + view + "config.get('/gone', gone)")
+    with workers(folder, *flags) as process:
+        assert process.url
+        assert process.stop() == 0
+    assert process.output.count("gone raises NotFound") == want
+
+
 def test_signal_while_the_app_loads_exits_130(folder):
     (folder / "shop.py").write_text(SHOP + "wait()")
     with workers(folder) as process:
