@@ -32,7 +32,7 @@ _BODY_HEADERS = ("content-type", "content-length")
 FAILURES_KEY = "rakuda.failures"
 
 
-class Failures:
+class ErrorRenderer:
     """How the routes under one set of error handlers answer an exception."""
 
     def __init__(self, handlers: ErrorHandlers, authenticator: Authenticator | None) -> None:
@@ -126,6 +126,9 @@ class Failures:
             )
         status = error.status if isinstance(error, HTTPError) else 500
         return with_body(encode(result), JSON, status, headers)
+
+
+Failures = ErrorRenderer
 
 
 def find_handler(cls: type[BaseException], handlers: ErrorHandlers) -> Callable[..., Any] | None:

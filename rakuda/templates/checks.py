@@ -15,6 +15,14 @@ from rakuda.templates.jinja import JinjaTemplates
 Mistakes: TypeAlias = Iterator[tuple[int, Mistake]]  # each with its line
 CheckRoute: TypeAlias = Callable[[str], Mistake | None]
 
+_TAGS_OF_EXTENSIONS = {
+    "break": "loopcontrols",
+    "continue": "loopcontrols",
+    "debug": "debug",
+    "do": "do",
+    "trans": "i18n",
+}
+
 
 def check_templates(templates: JinjaTemplates, check_route: CheckRoute | None) -> list[Problem]:
     """Also leaves every sound template compiled, so that no request has to."""
@@ -22,6 +30,19 @@ def check_templates(templates: JinjaTemplates, check_route: CheckRoute | None) -
         mistake.at(Location(path, line))
         for name, path in sorted(templates.loader.paths.items())
         for line, mistake in _check(templates, name, check_route)
+    ]
+
+
+def check_overrides(templates: JinjaTemplates) -> list[Problem]:
+    if sum(folder.overrides for folder in templates.folders.values()) < 2:
+        return []
+    return [
+        Mistake(
+            f'Two folders with override=True both hold the template "{name}".',
+            "remove one of the files, or override=True from one call.",
+        ).at(first.location, second.location)
+        for name, ((first, _), (second, _), *_) in sorted(templates.shared_names().items())
+        if second.overrides
     ]
 
 
@@ -42,7 +63,7 @@ def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None)
             environment.get_template(name)
     except jinja2.TemplateSyntaxError as error:
         message = f'The template "{name}" has a syntax error: {error.message}'
-        yield error.lineno, Mistake(message, "correct the template.")
+        yield error.lineno, Mistake(message, _syntax_fix(error.message or ""))
     except UnicodeDecodeError as error:
         is_marked = error.object.startswith((codecs.BOM_LE, codecs.BOM_BE))
         if is_marked or b"\0" not in error.object:  # else it is binary too
@@ -51,6 +72,13 @@ def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None)
     except OSError as error:
         message = f'The template "{name}" cannot be read: {error.strerror}.'
         yield 1, Mistake(message, "let the app's user read it.")
+
+
+def _syntax_fix(message: str) -> str:
+    for tag, extension in _TAGS_OF_EXTENSIONS.items():
+        if f"unknown tag '{tag}'" in message:
+            return f'pass extensions=["jinja2.ext.{extension}"] to add_templates.'
+    return "correct the template."
 
 
 def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> Mistakes:
@@ -62,7 +90,7 @@ def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> M
     }
     for kind, word, known, otherwise in (
         (nodes.Filter, "filter", environment.filters, "pass it in add_templates(filters=...)."),
-        (nodes.Test, "test", environment.tests, "use one of Jinja2's tests."),
+        (nodes.Test, "test", environment.tests, "pass it in add_templates(tests=...)."),
     ):
         for node in tree.find_all(kind):
             if node.name not in known and node.name not in asked_for:
@@ -75,10 +103,20 @@ def _missing_templates(templates: JinjaTemplates, tree: nodes.Template) -> Mista
     for kind in (nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport):
         for node in tree.find_all(kind):
             name = _literal(node.template)  # type: ignore[attr-defined]
-            if name is None or getattr(node, "ignore_missing", False) or loader.path_of(name):
+            if name is None or getattr(node, "ignore_missing", False) or _exists(templates, name):
                 continue
             fix = did_you_mean(name, loader.paths, "add it to a folder of add_templates.")
             yield node.lineno, Mistake(f'No template is named "{name}".', fix)
+
+
+def _exists(templates: JinjaTemplates, name: str) -> bool:
+    if templates.loader.path_of(name):
+        return True
+    environment = templates.environment
+    try:  # a setup= may have added a loader of its own
+        return bool(environment.loader and environment.loader.get_source(environment, name))
+    except jinja2.TemplateNotFound:
+        return False
 
 
 def _called_values(tree: nodes.Template) -> Mistakes:
@@ -103,7 +141,7 @@ def _bad_routes(tree: nodes.Template, check_route: CheckRoute) -> Mistakes:
 
 def _is_url_for(node: nodes.Node) -> bool:
     if isinstance(node, nodes.Getattr) and isinstance(node.node, nodes.Name):
-        return (node.node.name, node.attr) == ("request", "url_for")
+        return node.node.name == "request" and node.attr in ("url_for", "absolute_url_for")
     return isinstance(node, nodes.Name) and node.name == "url_for"
 
 

@@ -8,15 +8,22 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import jinja2
+from jinja2 import nodes
+from jinja2.compiler import CodeGenerator, Frame
+from jinja2.defaults import DEFAULT_FILTERS, DEFAULT_TESTS
 from jinja2.environment import TemplateModule
+from jinja2.runtime import Context
 
 from rakuda.parsing.media import marked_codec
 from rakuda.problems import did_you_mean
 from rakuda.request import Request
 from rakuda.responses.encoding import dump_json, to_builtin
+
+if TYPE_CHECKING:
+    from rakuda.templates.folders import TemplateFolder
 
 # Jinja2 hides a render's values from imported macros, but not its globals. So ours are globals,
 # and find their request here.
@@ -26,10 +33,10 @@ _NOT_TEMPLATES = ("__init__.py", "__pycache__")
 
 
 class JinjaTemplates:
-    def __init__(
-        self, directories: Sequence[str], filters: Mapping[str, Any], values: Mapping[str, Any]
-    ) -> None:
-        self.loader = _Loader(directories)
+    def __init__(self, folders: Mapping[str, TemplateFolder]) -> None:
+        """`folders` holds the declaration of each directory, the one that wins first."""
+        self.folders = folders
+        self.loader = _Loader(list(folders))
         _restart_on_change(self.loader.paths.values())
         self.environment = environment = _Environment(
             loader=self.loader,
@@ -40,13 +47,19 @@ class JinjaTemplates:
         )
         environment.template_class = _Template
         environment.policies["json.dumps_function"] = partial(dump_json, hook=_as_json)
-        environment.filters.update(filters)
         environment.globals.update(
-            values,
             url_for=_url_for,
             csrf_token=_RequestText("csrf_token", lambda request: request._get_csrf_token),
             csp_nonce=_RequestText("csp_nonce", lambda request: request._get_csp_nonce),
         )
+
+    def shared_names(self) -> dict[str, list[tuple[TemplateFolder, str]]]:
+        """For each name that several folders hold: each folder and its file, the winner first."""
+        holders: dict[str, list[tuple[TemplateFolder, str]]] = {}
+        for directory, folder in self.folders.items():
+            for name, path in _walk(directory, "", ()):
+                holders.setdefault(name, []).append((folder, path))
+        return {name: each for name, each in holders.items() if len(each) > 1}
 
     def render(self, request: Request, name: str, values: Mapping[str, object]) -> str:
         template = self.environment.get_template(_plain_name(name))
@@ -87,7 +100,27 @@ class _Loader(jinja2.BaseLoader):
         return self.paths.get(_plain_name(name))
 
 
+class _Compiler(CodeGenerator):
+    """Jinja2 runs `{{ "Save" | translate }}` as it compiles, and would keep that for everyone."""
+
+    def visit_Template(self, node: nodes.Template, frame: Frame | None = None) -> None:
+        for kind, known, built_in in (
+            (nodes.Filter, self.environment.filters, DEFAULT_FILTERS),
+            (nodes.Test, self.environment.tests, DEFAULT_TESTS),
+        ):
+            for use in node.find_all(kind):
+                if known.get(use.name) is not built_in.get(use.name):
+                    vars(use)["as_const"] = _not_constant
+        super().visit_Template(node, frame)
+
+
+def _not_constant(context: object = None) -> NoReturn:
+    raise nodes.Impossible
+
+
 class _Environment(jinja2.Environment):
+    code_generator_class = _Compiler
+
     def join_path(self, template: str, parent: str) -> str:
         # Jinja2 keeps a compiled template under the name as written, and would read the file anew.
         return _plain_name(template) if isinstance(template, str) else template
@@ -129,6 +162,12 @@ class _Undefined(jinja2.StrictUndefined):
 
 
 class _Template(jinja2.Template):
+    def _get_default_module(self, ctx: Context | None = None) -> TemplateModule:
+        # A kept module would show its top level to all in the first visitor's language.
+        if "_" in self.environment.globals or "gettext" in self.environment.globals:
+            return self.make_module()
+        return super()._get_default_module(ctx)
+
     def make_module(
         self,
         vars: dict[str, Any] | None = None,
