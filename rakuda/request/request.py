@@ -13,6 +13,7 @@ from rakuda.parsing.query import wsgi_bytes
 from rakuda.request.accessors import SafeRequest, quote_path
 from rakuda.request.context import Context, Monitor, RouteInfo, Session
 from rakuda.request.flashes import Flash, add_flash, read_flashes
+from rakuda.request.hints import with_hints
 from rakuda.request.log import RequestLog
 from rakuda.responses.base import Response
 from rakuda.responses.deferred import StreamLimits
@@ -21,8 +22,16 @@ from rakuda.responses.simple import html
 T = TypeVar("T")
 
 
+@with_hints
 class Request(SafeRequest):
-    """WebOb's request, with the matched route and access to the app's services."""
+    """WebOb's request, with the matched route and access to the app's services.
+
+        def search(request: Request) -> str:
+            return request.GET.get("q", "")
+
+    A view gets it through a parameter of this type, or one named `request`. The raw input is in
+    `GET`, `POST`, `headers`, `cookies`, `body` and `json`; typed parameters validate it for you.
+    """
 
     exception: BaseException | None = None
     """The exception from further in that `call_next` has rendered, if any."""
@@ -74,26 +83,32 @@ class Request(SafeRequest):
 
     @property
     def route(self) -> RouteInfo | None:
-        """The matched route; None on a miss."""
+        """The matched route, with `name`, `method`, `path` and `view`; None if none matched."""
         return self._context.route if self._context else None
 
     @property
     def matchdict(self) -> dict[str, str]:
-        """The path's parameters, as strings."""
+        """The path's parameters, as decoded strings: `{"id": "7"}` for `/users/{id:int}`."""
         if self._matchdict is None:
             self._matchdict = self._context.matchdict(self._segments) if self._context else {}
         return self._matchdict
 
     @property
     def state(self) -> SimpleNamespace:
-        """A namespace for your own per-request values."""
+        """A namespace for your own values, from middleware to the view: `request.state.tenant`.
+
+        It starts empty for each request. Reading what was not set raises AttributeError.
+        """
         if self._state is None:
             self._state = SimpleNamespace()
         return self._state
 
     @property
     def identity(self) -> Identity | None:
-        """Who is calling, by the nearest authenticator, which runs at most once."""
+        """Who is calling; None for an anonymous caller, or where no authenticator is set.
+
+        The nearest group's authenticator runs when this is first read, and at most once.
+        """
         return self._in_app().identify(self)
 
     @property
@@ -103,27 +118,55 @@ class Request(SafeRequest):
 
     @property
     def session(self) -> Session:
-        """The visitor's session. Needs the Sessions middleware."""
+        """The visitor's session, a dict of JSON values. Needs the Sessions middleware.
+
+            request.session["cart"] = [7, 9]
+
+        It lives in a signed cookie of at most 4 KB, which the visitor can read but not change.
+        Changes are saved with the answer, unless that is a 5xx. `clear()` ends the session.
+        """
         return _provided(self._get_session, "session", "Sessions")
 
     @property
     def csrf_token(self) -> str:
-        """A token for this visitor's forms. Needs the CSRF middleware."""
+        """A token for this visitor's forms. Needs the CSRF middleware.
+
+            <input type="hidden" name="csrf_token" value="{{ csrf_token }}">
+
+        Reading it sets the middleware's cookie, if the visitor has none yet.
+        """
         return _provided(self._get_csrf_token, "csrf_token", "CSRF")
 
     @property
     def csp_nonce(self) -> str:
-        """The nonce for inline scripts and styles. Needs the SecurityHeaders middleware."""
+        """The nonce for inline scripts and styles. Needs the SecurityHeaders middleware.
+
+            <script nonce="{{ csp_nonce }}">...</script>
+
+        It is new for each request.
+        """
         return _provided(self._get_csp_nonce, "csp_nonce", "SecurityHeaders")
 
     # Callable rather than type[T], which type checkers refuse for a Protocol.
     def service(self, type: Callable[..., T], /) -> T:
-        """The service that is registered for `type`. If it takes inputs, they are read now."""
+        """The service that is registered for `type`. If it takes inputs, they are read now.
+
+            db = request.service(Database)
+
+        It is the same object that a view's parameter of this type gets. This is for middleware
+        and error handlers; a view takes a parameter. Raises LookupError for an unknown type.
+        """
         service: T = self._in_app().service(self, type)
         return service
 
     def url_for(self, name: str, /, **values: object) -> str:
         """The path of a named route. Values that its pattern does not name become the query.
+
+            request.url_for("user", id=7, tab="posts")  # "/users/7?tab=posts"
+
+        A route's name is its `name=`, or else its view's. Of several routes with one name, this
+        takes the one that shares the deepest group with the current route; "v1.user" picks a
+        group. In the query a list repeats its key, and None is left out.
 
         Raises LookupError for an unknown or ambiguous name, and ValueError for values that
         would not lead back to the route.

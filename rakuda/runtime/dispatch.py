@@ -16,7 +16,7 @@ from rakuda.responses.simple import redirect
 from rakuda.routing.paths import join_path, split_path
 from rakuda.routing.patterns import ANY_METHOD
 from rakuda.runtime.context import Context, Shared
-from rakuda.runtime.errors import Failures, problem_response
+from rakuda.runtime.errors import ErrorRenderer, problem_response
 from rakuda.runtime.pipeline import REQUEST_EVENTS, Endpoint, make_endpoint
 from rakuda.runtime.resolve import Coverage, Moved, OtherMethods, Preflight, Resolver
 from rakuda.runtime.views import RouteRunner
@@ -129,7 +129,7 @@ class Misses:
         return send(response, environ, start_response)
 
 
-def _answer(failures: Failures, request: Request) -> Response:
+def _answer(failures: ErrorRenderer, request: Request) -> Response:
     outcome: HTTPError | Response = request.environ[_OUTCOME_KEY]
     if isinstance(outcome, HTTPError):
         return failures.render(request, outcome)

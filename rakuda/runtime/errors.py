@@ -21,6 +21,7 @@ from rakuda.request.log import printable
 from rakuda.responses.base import Response
 from rakuda.responses.encoding import encode_json
 from rakuda.responses.simple import JSON, with_body
+from rakuda.runtime.blame import blame_view, blamed
 from rakuda.runtime.guards import challenges
 from rakuda.runtime.results import adopt
 from rakuda.runtime.services import mark_failed
@@ -120,10 +121,11 @@ class ErrorRenderer:
             return result if result is error or not headers else _with_headers(result, headers)
         encode = self._encoders[id(handler)]
         if encode is None or result is None:
-            raise TypeError(
+            wrong = TypeError(
                 f"The error handler {name_of(handler)} returned {type(result).__name__}. Fix: "
                 "return a Response or an HTTPError, or annotate the model that it returns."
             )
+            raise blamed(wrong, "error handler", handler)
         status = error.status if isinstance(error, HTTPError) else 500
         return with_body(encode(result), JSON, status, headers)
 
@@ -160,6 +162,7 @@ def model_encoder(handler: Callable[..., Any]) -> Callable[[Any], bytes] | None:
 
 
 def log_failure(request: Request, message: str, error: BaseException) -> None:
+    blame_view(request, error)
     if request._monitor is not None:
         request._monitor.crash(error)
     request.log.error(message, printable(request.method), request.path, exc_info=error)

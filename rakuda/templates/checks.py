@@ -55,7 +55,7 @@ def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None)
         tree = environment.parse(source)
         unknown = list(_unknown_filters(environment, tree))
         yield from unknown
-        yield from _missing_templates(templates, tree)
+        yield from _missing_templates(templates, name, tree)
         yield from _called_values(tree)
         if check_route is not None:
             yield from _bad_routes(tree, check_route)
@@ -98,14 +98,14 @@ def _unknown_filters(environment: jinja2.Environment, tree: nodes.Template) -> M
                 yield node.lineno, Mistake(f'No template {word} is named "{node.name}".', fix)
 
 
-def _missing_templates(templates: JinjaTemplates, tree: nodes.Template) -> Mistakes:
-    loader = templates.loader
+def _missing_templates(templates: JinjaTemplates, own: str, tree: nodes.Template) -> Mistakes:
     for kind in (nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport):
         for node in tree.find_all(kind):
             name = _literal(node.template)  # type: ignore[attr-defined]
             if name is None or getattr(node, "ignore_missing", False) or _exists(templates, name):
                 continue
-            fix = did_you_mean(name, loader.paths, "add it to a folder of add_templates.")
+            others = templates.loader.paths.keys() - {own}
+            fix = did_you_mean(name, sorted(others), "add it to a folder of add_templates.")
             yield node.lineno, Mistake(f'No template is named "{name}".', fix)
 
 
