@@ -44,7 +44,7 @@ def config(tmp_path):
     for name, text in TEMPLATES.items():
         (tmp_path / "templates" / name).write_text(text)
     catalogues = {each: gettext.translation("shop", tmp_path / "locale", [each]) for each in WORDS}
-    current = ContextVar("catalogue", default=gettext.NullTranslations())
+    current = ContextVar("catalogue")
 
     def choose_language(request, call_next):
         token = current.set(catalogues[request.headers["Accept-Language"]])
