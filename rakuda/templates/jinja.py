@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import jinja2
 from jinja2 import nodes
 from jinja2.compiler import CodeGenerator, Frame
-from jinja2.defaults import DEFAULT_FILTERS, DEFAULT_TESTS
 from jinja2.environment import TemplateModule
+from jinja2.filters import FILTERS
 from jinja2.runtime import Context
+from jinja2.tests import TESTS
 
 from rakuda.parsing.media import marked_codec
 from rakuda.problems import did_you_mean
@@ -105,8 +106,8 @@ class _Compiler(CodeGenerator):
 
     def visit_Template(self, node: nodes.Template, frame: Frame | None = None) -> None:
         for kind, known, built_in in (
-            (nodes.Filter, self.environment.filters, DEFAULT_FILTERS),
-            (nodes.Test, self.environment.tests, DEFAULT_TESTS),
+            (nodes.Filter, self.environment.filters, FILTERS),
+            (nodes.Test, self.environment.tests, TESTS),
         ):
             for use in node.find_all(kind):
                 if known.get(use.name) is not built_in.get(use.name):
