@@ -57,9 +57,11 @@ def body_length(headers: Iterable[tuple[str, str]]) -> int | None:
 
 def declared_codec(headers: Iterable[tuple[str, str]]) -> str | None:
     """The codec of Content-Type's charset; None if that is UTF-8, unknown or not given."""
-    match = _CHARSET.search(header_value(headers, "content-type") or "")
+    content_type = header_value(headers, "content-type")
+    if not content_type or ";" not in content_type or not (match := _CHARSET.search(content_type)):
+        return None
     try:
-        codec = codecs.lookup(match[1]).name if match else "utf-8"
+        codec = codecs.lookup(match[1]).name
     except LookupError:
         return None
     return None if codec == "utf-8" else codec

@@ -92,6 +92,10 @@ class SafeResponse(QuickResponse):
     if not TYPE_CHECKING:  # the inherited signatures stand
 
         def __init__(self, body=None, status=None, headerlist=None, *args, **options):
+            if not (options or args or headerlist):  # the usual call, which names no charset
+                body = body.encode() if isinstance(body, str) else body
+                super().__init__(body, status, headerlist)
+                return
             headers = options.pop("headers", None)
             if body is None and options and options.get("app_iter") is None and not args:
                 for key in options.keys() & {"json", "json_body"}:

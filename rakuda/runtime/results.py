@@ -20,7 +20,7 @@ from rakuda.responses.base import (
     is_spent,
 )
 from rakuda.responses.deferred import DeferredResponse
-from rakuda.responses.headers import BODILESS, declared_codec
+from rakuda.responses.headers import BODILESS, declared_codec, header_value
 from rakuda.responses.simple import TEXT
 from rakuda.responses.sse import EventStream
 
@@ -76,61 +76,65 @@ def head_and_body(
 
 
 def to_response(request: Request, value: Any, output: Output, status: str | None) -> Response:
-    reply, request._reply = request._reply, None
+    reply: Any = request._reply
     if reply is None:
         if isinstance(value, BaseResponse):
             return adopt(request, value)
         request._response = response = build(*head_and_body(value, output, status))
         return response
-    response = _with_reply(request, reply, value, output, status)
-    if isinstance(reply, _Reply) and reply.tag_options is not None:
-        response.md5_etag(**reply.tag_options)
-    if reply.conditional_response or (
-        isinstance(value, BaseResponse) and value.conditional_response
-    ):
-        response.conditional_response = True
-        return adopt(request, response)
-    return response
-
-
-def _with_reply(
-    request: Request, reply: Response, value: Any, output: Output, status: str | None
-) -> Response:
-    """The view's result with what it has set on its Response parameter."""
+    request._reply = None
     if value is not reply and reply.app_iter != [b""]:
         close_body(reply.app_iter)
         raise BadOutput(
             "The view gave its Response parameter a body, and did not return it. "
             "Fix: return that response, or return the content itself."
         )
+    is_conditional = reply.conditional_response
     if isinstance(value, BaseResponse):
-        response = adopt(request, value, conditions=False)
-        if value is not reply:
-            _merge(response.headerlist, reply.headerlist)
-        else:
-            response.status = str(response.status)
-            if response.status[:3] not in BODILESS:
-                response.headers.setdefault("Content-Type", TEXT)
-        return response
-    if type(reply.status) is not _DefaultStatus:
-        status = reply.status
-    status, headers, body = head_and_body(value, output, status)
-    own = [item for item in reply.headerlist if item[0].lower() != "content-length"]
-    if isinstance(value, str) and (codec := declared_codec(own)):
-        body = [body[0].decode().encode(codec)]
-        headers = [("Content-Length", str(len(body[0])))]
-    _merge(own, headers, keep_length=True)
-    request._response = response = build(status, own, body)
+        is_conditional = is_conditional or value.conditional_response
+        response = _response_with_reply(request, value, reply)
+    else:
+        request._response = response = _value_with_reply(value, reply, output, status)
+    if reply.tag_options is not None:
+        response.md5_etag(**reply.tag_options)
+    if is_conditional:
+        response.conditional_response = True
+        return adopt(request, response)
     return response
 
 
-def _merge(
-    headers: list[tuple[str, str]], others: list[tuple[str, str]], keep_length: bool = False
-) -> None:
+def _response_with_reply(request: Request, value: BaseResponse, reply: Response) -> Response:
+    response = adopt(request, value, conditions=False)
+    if value is not reply:
+        _merge(response.headerlist, reply.headerlist)
+    else:
+        response.status = str(response.status)
+        if response.status[:3] not in BODILESS:
+            response.headers.setdefault("Content-Type", TEXT)
+    return response
+
+
+def _value_with_reply(value: Any, reply: Response, output: Output, status: str | None) -> Response:
+    if type(own_status := reply.status) is not _DefaultStatus:
+        status = own_status
+    status, headers, body = head_and_body(value, output, status)
+    own, has_type = [], False
+    for item in reply.headerlist:
+        name = item[0].lower()
+        if name != "content-length":
+            own.append(item)
+            has_type = has_type or name == "content-type"
+    if has_type and body:
+        if isinstance(value, str) and (codec := declared_codec(own)):
+            body = [body[0].decode().encode(codec)]
+        headers = [("Content-Length", str(len(body[0])))]
+    return build(status, own + headers, body)
+
+
+def _merge(headers: list[tuple[str, str]], others: list[tuple[str, str]]) -> None:
     """Add the `others` whose names `headers` lacks. Cookies add up."""
     present = {name.lower() for name, _ in headers} - {"set-cookie"}
-    if not keep_length:
-        present.add("content-length")
+    present.add("content-length")
     headers.extend([item for item in others if item[0].lower() not in present])
 
 
@@ -147,7 +151,7 @@ def adopt(request: Request, response: BaseResponse, conditions: bool = True) -> 
     headers, body = list(response.headerlist), response.app_iter
     if type(body) is list or type(body) is tuple:
         # waitress closes the connection after a response with no length.
-        if not any(name.lower() == "content-length" for name, _ in headers):
+        if header_value(headers, "content-length") is None:
             headers.append(("Content-Length", str(sum(map(len, body)))))
         body = list(body)
     else:
