@@ -170,8 +170,11 @@ class _FileResponse(DeferredResponse):
             found = version_of(source, facts or facts_of(source))
             modified = found.modified
             date = default("Last-Modified", None if modified is None else _http_date(modified))
-            modified = parse_date(date) if "last-modified" in headers else modified
-            version = Version(default("ETag", found.etag), modified)
+            tag = default("ETag", found.etag)
+            if "last-modified" in headers:
+                version = Version(tag, parse_date(date))
+            else:
+                version = Version(tag, modified, found.is_ordered)
             check_preconditions(environ, version)
             if client_is_current(environ, version):
                 close_body(source)

@@ -23,10 +23,11 @@ class Version:
 
     etag: str | None
     modified: int | None  # whole seconds, as in the header
+    is_ordered: bool = True  # whether a later version always has a later date
 
 
 def parse_date(value: str | None) -> int | None:
-    if not value:
+    if not value or "," in value.strip()[len("Wednesday,") :]:  # a list is no date (13.1.3)
         return None
     try:
         moment = parsedate_to_datetime(value)
@@ -54,7 +55,9 @@ def client_is_current(environ: WSGIEnvironment, version: Version) -> bool:
         held = [tag.removeprefix("W/") for tag in _ETAG.findall(tags) or [tags.strip()]]
         return held == ["*"] or (version.etag or "").removeprefix("W/") in filter(None, held)
     since = parse_date(environ.get("HTTP_IF_MODIFIED_SINCE"))
-    return since is not None and version.modified is not None and version.modified <= since
+    if since is None or version.modified is None:
+        return False
+    return version.modified <= since if version.is_ordered else version.modified == since
 
 
 def requested_ranges(environ: WSGIEnvironment, version: Version, size: int) -> list[range]:

@@ -14,6 +14,7 @@ from rakuda.responses.ranges import Version
 
 MAX_HASHED = 64 * 1024 * 1024
 
+_SECOND = 1_000_000_000  # in nanoseconds
 _COARSEST_CLOCK = 2  # seconds, in a file system's times
 _FIRST_REAL_TIME = 978_307_200  # 2001. Builds date their files 1970, 1980, 1985 or 2000.
 _MAX_KNOWN_TAGS = 4096
@@ -61,14 +62,18 @@ def state_of(facts: os.stat_result) -> Hashable | None:
 def version_of(source: IO[bytes], facts: os.stat_result | None) -> Version:
     if facts is None:
         return Version(_hashed(source) if isinstance(source, io.BytesIO) else None, None)
-    modified = int(min(facts.st_mtime, time.time()))
-    return Version(_tag(source, facts), modified if modified >= _FIRST_REAL_TIME else None)
-
-
-def _tag(source: IO[bytes], facts: os.stat_result) -> str:
-    if facts.st_mtime_ns % 1_000_000_000:
-        return f'"{facts.st_mtime_ns:x}-{facts.st_size:x}"'
+    is_dated = facts.st_mtime >= _FIRST_REAL_TIME
+    if facts.st_mtime_ns % _SECOND:
+        tag = f'"{facts.st_mtime_ns:x}-{facts.st_size:x}"'
+        return Version(tag, int(min(facts.st_mtime, time.time())) if is_dated else None)
     # A whole second was set by a build or an archive, and the next release may have it too.
+    # So the date is that of the file's arrival, unless a read-only image has fixed that as well.
+    arrived = int(min(facts.st_ctime, time.time())) if facts.st_ctime_ns % _SECOND else None
+    # After a rollback, the current file has arrived before the one that the client holds.
+    return Version(_content_tag(source, facts), arrived if is_dated else None, is_ordered=False)
+
+
+def _content_tag(source: IO[bytes], facts: os.stat_result) -> str:
     if facts.st_size > MAX_HASHED:
         return f'"{facts.st_ctime_ns:x}-{facts.st_size:x}"'
     state = state_of(facts)

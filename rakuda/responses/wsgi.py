@@ -21,6 +21,8 @@ def call_wsgi(app: WSGIApplication, environ: WSGIEnvironment) -> Response:
             if handed_over:
                 raise exc_info[1].with_traceback(exc_info[2])
             pending.clear()  # it belongs to the answer that is replaced
+        elif started and (handed_over or pending):  # the new body would follow the old one
+            raise RuntimeError(f"The WSGI app {app!r} called start_response twice (PEP 3333).")
         started[:] = [(status, list(headers))]
         return pending.append
 
