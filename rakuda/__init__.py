@@ -7,6 +7,8 @@ from rakuda.problems import ConfigurationError
 from rakuda.request import Handler, Request
 from rakuda.responses.base import Response
 from rakuda.runtime import App
+from rakuda.runtime.tasks import Tasks
+from rakuda.runtime.work import Work
 from rakuda.server import serve
 
 __all__ = [
@@ -22,7 +24,9 @@ __all__ = [
     "Query",
     "Request",
     "Response",
+    "Tasks",
     "Upload",
+    "Work",
     "error_handler",
     "route",
     "serve",

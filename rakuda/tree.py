@@ -9,7 +9,8 @@ from typing import Any, Literal, Protocol, TypeAlias
 from wsgiref.types import WSGIEnvironment
 
 from rakuda.auth import Identity, Scheme, TokenScheme
-from rakuda.binding.plan import Argument, Injected, Plan
+from rakuda.binding.plan import Call as Call
+from rakuda.binding.plan import Injected, Plan
 from rakuda.errors import HTTPError
 from rakuda.events import Event
 from rakuda.problems import Finding, Location, Mistake
@@ -23,18 +24,6 @@ ErrorHandlers: TypeAlias = tuple[Mapping[type[Exception], Callable[..., Any]], .
 
 
 @dataclass(frozen=True, slots=True)
-class Call:
-    """A factory, authenticator or view class, all of whose arguments the app provides."""
-
-    function: Callable[..., Any]
-    arguments: tuple[Argument, ...]
-
-    @property
-    def injected(self) -> list[Injected]:
-        return [each.source for each in self.arguments if isinstance(each.source, Injected)]
-
-
-@dataclass(frozen=True, slots=True)
 class Service:
     key: Any
     lifetime: Lifetime
@@ -43,6 +32,24 @@ class Service:
     has_clean_up: bool  # of its own, or in a request service that it is built on
     identities: tuple[type[Identity], ...]  # what it, or a service under it, requires
     location: Location
+    takes_inputs: bool  # itself, or through a service under it
+    errors: tuple[type[HTTPError], ...]  # its own
+
+
+def reached(services: Mapping[Any, Service], injected: Iterable[Injected]) -> list[Service]:
+    """The services that these arguments need, at any depth, in the order in which they are made."""
+    found: list[Service] = []
+    seen = set()
+
+    def visit(needs: Iterable[Injected]) -> None:
+        for each in needs:
+            if each.kind == "service" and each.key in services and each.key not in seen:
+                seen.add(each.key)
+                visit(services[each.key].call.injected)
+                found.append(services[each.key])
+
+    visit(injected)
+    return found
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,6 +148,9 @@ class Route:
     view: Callable[..., Any]  # for a mount, the WSGI app
     plan: Plan | None  # None for a mount
     constructor: Call | None  # builds `self` for a view that is a method
+    services_plan: Plan | None  # makes those of `services=`, before the view's inputs are read
+    services: tuple[Service, ...]  # all that it reaches, in the order in which they are made
+    response_model: Any  # None unless it stands for the view's return annotation
     # A static folder's route only matches where this finds a file for the rest of the path.
     condition: Callable[[str, WSGIEnvironment], bool] | None
     location: Location
@@ -169,6 +179,19 @@ class Route:
     def pattern(self) -> str:
         return f"{self.method} {self.full_path}"
 
+    @property
+    def plans(self) -> list[Plan]:
+        return [each for each in (self.services_plan, self.plan) if each is not None]
+
+    @property
+    def required_services(self) -> tuple[Any, ...]:
+        """The keys in its `services=` and in those of its groups, the outermost first."""
+        return tuple(each.key for each in self.services_plan.injected) if self.services_plan else ()
+
+    @property
+    def is_guarded(self) -> bool:
+        return bool(self.requirements or self.services_plan)
+
     def __repr__(self) -> str:
         return f"<Route {self.pattern}>"
 
@@ -186,6 +209,7 @@ class Node:
     error_handlers: ErrorHandlers
     authenticator: Authenticator | None
     requirements: tuple[Requirement, ...]
+    required_services: tuple[Any, ...]  # as they were written
     max_body: int
     routes: tuple[Route, ...]
     children: tuple[Node, ...]
@@ -212,6 +236,7 @@ class Tree:
     logger: logging.Logger
     strict_errors: bool
     max_streams: int | None
+    task_threads: int
     # The rakuda.openapi.OpenAPI of each add_openapi(), with the node that it was called on.
     documents: tuple[tuple[Any, Node], ...] = field(default=())
     findings: tuple[Finding, ...] = ()  # what the commit noticed, and let pass

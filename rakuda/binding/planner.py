@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any, NewType, TypeVar, get_args, get_origin
 
@@ -13,7 +14,7 @@ from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
 from rakuda.binding.input.fields import Field, TextType, make_field, text_type
 from rakuda.binding.input.json_body import JSONBody, RawBody, json_type, members_model
-from rakuda.binding.input.model_fields import FieldGroup, is_group, make_group, parameter_type
+from rakuda.binding.input.model_fields import is_group, make_group, parameter_type
 from rakuda.binding.output.encoders import Output, plan_output
 from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
 from rakuda.errors import Source
@@ -97,9 +98,15 @@ class Planner:
         prefix: Path,
         validate: bool,
         local_names: Mapping[str, Any] | None,
+        taken_by_services: Callable[[list[Injected]], Container[str]],
+        response_model: Any = None,
     ) -> Plan:
-        """Raises Mistake or Mistakes."""
+        """Raises Mistake or Mistakes. `taken_by_services` gives names of path parameters."""
         signature = read_signature(view, "view", owner is not None, local_names)
+        if response_model is not None:
+            # The annotation then means nothing to us, so it need not even resolve.
+            kept = tuple(each for each in signature.mistakes if not _is_about_result(each))
+            signature = replace(signature, returns=response_model, mistakes=kept)
         if owner is not None and _lacks_self(view, path):
             fix = "add self as its first parameter, or make it a static method."
             raise Mistake(f"The view {name_of(view)} is a method, and takes no self.", fix)
@@ -118,6 +125,10 @@ class Planner:
                 mistake.message = f"{subject}: {mistake.message}"
                 mistakes.append(mistake)
         if not any(each.source == Injected("request") for each in arguments):
+            if stray:
+                injected = [a.source for a in arguments if isinstance(a.source, Injected)]
+                taken = taken_by_services(injected)
+                stray = [name for name in stray if name not in taken]
             mistakes.extend(_not_taken(name, view, path, prefix, signature) for name in stray)
             mistakes.extend(_taken_from_elsewhere(arguments, view, path, prefix))
         try:
@@ -129,6 +140,32 @@ class Planner:
         if mistakes:
             raise Mistakes(mistakes)
         return Plan(tuple(arguments), fields, body, output)
+
+    def service_input(self, parameter: Parameter, parts: Parts) -> Input | None:
+        """What a factory's parameter reads; None if it has no marker and is no text of a path."""
+        if parts.marker is not None or isinstance(parameter.default, Marker):
+            if parts.marker and parts.marker.source in ("body", "form"):
+                raise Mistake(
+                    "only a view can take the body.",
+                    "take the Request and read the body from it, or let the view pass it on.",
+                )
+            source = self._source(parameter, {})
+            assert not isinstance(source, Injected)
+            return source
+        try:
+            kind = self._once(parameter_type, parts.annotation)
+        except Mistake as mistake:
+            if parts.extras and mistake.kind is MistakeKind.UNSUPPORTED_TYPE:
+                raise
+            return None
+        if kind.container or kind.is_upload:
+            return None
+        return make_field("path", parameter.name, kind, parts, EMPTY)
+
+    def can_match(self, segment: Kind, kind: TextType) -> bool:
+        """Whether any text that the segment matches is a value of this type."""
+        own = self._once(text_type, segment.type)
+        return kind is own or sum(_is_among(each, own, kind) for each in _FAMILIES) <= 1
 
     def _output(self, view: Any, signature: Signature, validate: bool) -> Output:
         if signature.function is view and inspect.isgeneratorfunction(view):
@@ -191,7 +228,7 @@ class Planner:
     def _from_path(self, name: str, parts: Parts, segment: Kind) -> Field:
         own = self._once(text_type, segment.type)
         kind = own if parts.core is EMPTY else self._once(parameter_type, parts.annotation)
-        if kind is not own and sum(_is_among(each, own, kind) for each in _FAMILIES) > 1:
+        if not self.can_match(segment, kind):
             raise Mistake(
                 f"its segment only matches {segment.type.__name__}, never {name_of(parts.core)}.",
                 "make the pattern and the annotation agree.",
@@ -231,6 +268,10 @@ class Planner:
 
 def _is_among(family: tuple[type, ...], one: TextType, other: TextType) -> bool:
     return isinstance(one.info, family) or isinstance(other.info, family)
+
+
+def _is_about_result(mistake: Mistake) -> bool:
+    return mistake.message.startswith("The result of ")
 
 
 def _lacks_self(method: Callable[..., Any], path: Path) -> bool:
@@ -273,11 +314,7 @@ def _taken_from_elsewhere(
 
 
 def _all_fields(arguments: list[Argument]) -> Iterator[Field]:
-    for argument in arguments:
-        if isinstance(argument.source, Field):
-            yield argument.source
-        elif isinstance(argument.source, FieldGroup):
-            yield from argument.source.fields
+    return (field for argument in arguments for field in argument.fields)
 
 
 def _fields(view: Any, arguments: list[Argument]) -> tuple[Field, ...]:

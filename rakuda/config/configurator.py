@@ -60,6 +60,7 @@ class Configurator:
         logger: Where the app logs; by default the logger "rakuda".
         strict_errors: Whether an `HTTPError` that a route's `errors=` lacks becomes a 500.
         max_streams: How many event streams may be open at once. The default depends on the server.
+        task_threads: How many threads run `Tasks`. With 0, each request runs its own as it ends.
         **shared: The options that every route inherits, as for `group()`.
     """
 
@@ -72,9 +73,11 @@ class Configurator:
         strict_errors: bool = True,
         *,
         max_streams: int | None = None,
+        task_threads: int = 4,
         **shared: Unpack[o.SharedOptions],
     ) -> None:
         own = {"logger": logger, "strict_errors": strict_errors, "max_streams": max_streams}
+        own["task_threads"] = task_threads
         self._group = a.GroupAction(
             Location.of_caller(), legible_options({**own, **shared}), "", None
         )
@@ -175,7 +178,7 @@ class Configurator:
             name: The name for `url_for`.
             max_body: The largest request body, in bytes.
             override: Replace another mount at this prefix.
-            middleware, auth, scopes, roles: As for `rakuda.route`.
+            middleware, auth, scopes, roles, services: As for `rakuda.route`.
         """
         self._add(a.MountAction, options, prefix, wsgi_app)
 
@@ -195,7 +198,7 @@ class Configurator:
             fallback: The page that a browser gets when it navigates to a path with no file.
             name: The name for `url_for(name, path="css/site.css")`.
             override: Replace another folder at this prefix.
-            middleware, auth, scopes, roles: As for `rakuda.route`.
+            middleware, auth, scopes, roles, services: As for `rakuda.route`.
         """
         self._add(a.StaticAction, options, prefix, directory)
 
@@ -215,7 +218,7 @@ class Configurator:
             servers: The API's base URLs. By default there is one, which follows SCRIPT_NAME.
             tag_descriptions: Text for each tag. These tags are listed first, in this order.
             amend: A function that changes the finished document, a dict, in place.
-            middleware, auth, scopes, roles: As for `rakuda.route`.
+            middleware, auth, scopes, roles, services: As for `rakuda.route`.
         """
         self._add(a.OpenAPIAction, options, title, version)
 
@@ -234,9 +237,10 @@ class Configurator:
         Args:
             prefix: Goes before each path in the group, and may have parameters.
             name: For `group="admin"` on a declaration, and for `url_for("admin.stats")`.
-            middleware, errors, tags: Add to those of the groups above.
+            middleware, services, errors, tags: Add to those of the groups above.
             auth, scopes, roles: Guards. Those of every level must hold.
-            max_body, validate_output, allow_overlap, deprecated, hidden: The nearest wins.
+            max_body, max_fields, max_files: Limits. The nearest wins.
+            validate_output, allow_overlap, deprecated, hidden: The nearest wins.
             override: Replace the other group of this name, with all that is in it.
         """
         group = a.GroupAction(
@@ -356,7 +360,7 @@ class Configurator:
         type: Callable[..., Any],
         factory: Callable[..., Any] | None = None,
         lifetime: Lifetime = "request",
-        **options: Unpack[o.Overriding],
+        **options: Unpack[o.ServiceOptions],
     ) -> None:
         """Provide a service to the whole app. A parameter of this type then receives it.
 
@@ -364,9 +368,10 @@ class Configurator:
 
         Args:
             type: The type that asks for it.
-            factory: Makes it, and may take other services; by default the class itself. In a
-                generator, what follows `yield` is the clean-up.
+            factory: Makes it, and may take other services and the request's inputs; by default
+                the class itself. In a generator, what follows `yield` is the clean-up.
             lifetime: "request" makes one for each request that needs it, "app" just one.
+            errors: The `HTTPError` classes that it may raise, for OpenAPI.
             override: Replace another service of the same type.
         """
         factory = type if factory is None else factory

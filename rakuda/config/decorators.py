@@ -15,7 +15,7 @@ from rakuda.config.actions import (
     SubscriberAction,
     UseAction,
 )
-from rakuda.config.options import InGroup, Overriding, RouteOptions, UseOptions
+from rakuda.config.options import InGroup, Overriding, RouteOptions, ServiceOptions, UseOptions
 from rakuda.config.scan.ledger import decorating_line, expect_use, record
 from rakuda.config.values import legible, legible_options
 from rakuda.events import Event
@@ -35,7 +35,7 @@ class GroupAndOverride(InGroup, Overriding, total=False):
     pass
 
 
-class _ServiceOptions(Overriding, total=False):
+class _ServiceOptions(ServiceOptions, total=False):
     type: Callable[..., Any]
     lifetime: Lifetime
 
@@ -50,16 +50,20 @@ def route(pattern: str, **options: Unpack[RouteOptions]) -> Callable[[F], F]:
 
     Args:
         pattern: `[METHOD ]path`, with `{name}`, `{id:int}`, `{id:uuid}` or a final `{rest...}`.
+            Any but the last kind may have text around it, as in `{id:int}.csv`.
         method: One method or a list, if the pattern names none. The default is GET.
         name: The name for `url_for`; by default the view's.
         group: The name of the group to join, which must lie within the one that scans the module.
         status: The status of a success, from 200 to 599.
+        response_model: What is sent and documented, in place of the return annotation.
         errors: The `HTTPError` classes that the view may raise. Any other gives a 500.
         middleware: Runs inside that of the groups, the outermost first.
         auth: True requires an identity. False makes the route public within a guarded group.
         scopes: The identity must have all of these.
         roles: The identity must have one of these.
+        services: Made after the guards and before the view, and not passed to it.
         max_body: The largest request body, in bytes. A larger one gets a 413.
+        max_fields, max_files: The most fields (1,000) and files (100) of a form.
         validate_output: Also check the result's values against the return annotation.
         allow_overlap: Accept that a request may match this route and one that is no more specific.
         override: Replace another route that takes the same requests or has the same `name`.
@@ -106,10 +110,12 @@ def service(factory: Any = None, /, **options: Any) -> Any:
                 yield session
 
     A parameter with the service's type then receives it. What follows `yield` is the clean-up.
+    The factory may take inputs: from the path by name, or with `Query()`, `Header()` or `Cookie()`.
 
     Args:
         type: The type that asks for it; by default the class, or the return annotation.
         lifetime: "request" (the default) makes one for each request that needs it, "app" just one.
+        errors: The `HTTPError` classes that it may raise, for OpenAPI.
         override: Replace another service of the same type.
     """
     decorate = _decorator(ServiceAction, options, options.pop("type", None))

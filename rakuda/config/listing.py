@@ -7,21 +7,26 @@ from functools import partial
 from typing import Any
 
 from rakuda.problems import name_of
-from rakuda.tree import Node, Requirement, Route, Tree, scopes_of
+from rakuda.tree import Node, Requirement, Route, Service, Tree, scopes_of
 
-_HEADINGS = ("ROUTE", "NAME", "VIEW", "WHERE", "MIDDLEWARE", "REQUIRES")
+HEADINGS = ("ROUTE", "NAME", "VIEW", "WHERE", "MIDDLEWARE", "REQUIRES", "SERVICES")
 
 
 def tree_text(tree: Tree) -> str:
-    rows = [_HEADINGS, *_rows(tree.root, None, "")]
+    rows = [HEADINGS, *table_rows(tree)]
     table = [row for row in rows if not isinstance(row, str)]
-    shown = [at for at in range(len(_HEADINGS)) if at < 4 or any(row[at] for row in table[1:])]
+    shown = [at for at in range(len(HEADINGS)) if at < 4 or any(row[at] for row in table[1:])]
     widths = {at: max(len(row[at]) for row in table) for at in shown}
     lines = [
         row if isinstance(row, str) else "  ".join(row[at].ljust(widths[at]) for at in shown)
         for row in rows
     ]
     return "".join(f"{line.rstrip()}\n" for line in lines)
+
+
+def table_rows(tree: Tree) -> list[str | tuple[str, ...]]:
+    """A string for each group's heading, and a cell under each of HEADINGS for each route."""
+    return list(_rows(tree.root, None, ""))
 
 
 def _rows(node: Node, parent: Node | None, indent: str) -> Iterator[str | tuple[str, ...]]:
@@ -41,7 +46,8 @@ def _rows(node: Node, parent: Node | None, indent: str) -> Iterator[str | tuple[
             view_name(route),
             str(route.location),
             " > ".join(map(name_of, route.middleware)),
-            _requirements_text(route.requirements),
+            requirements_text(route.requirements),
+            ", ".join(name_of(each.key) for each in route.services),
         )
     for child in node.children:
         yield from _rows(child, node, indent + "  ")
@@ -66,7 +72,7 @@ def view_name(route: Route) -> str:
     return f"{module}.{name_of(route.view)}" if is_users else name_of(route.view)
 
 
-def _requirements_text(requirements: Sequence[Requirement]) -> str:
+def requirements_text(requirements: Sequence[Requirement]) -> str:
     parts = [f"scope {scope}" for level in requirements for scope in level.scopes]
     parts += [f"role {' or '.join(level.roles)}" for level in requirements if level.roles]
     return ", ".join(dict.fromkeys(parts)) or ("identity" if requirements else "")
@@ -99,4 +105,16 @@ def route_data(route: Route) -> dict[str, Any]:
         "middleware": [name_of(each) for each in route.middleware],
         "requires": requires if levels else None,
     }
+    if route.services:
+        data["services"] = [_service_data(each, route) for each in route.services]
     return data | ({"authenticators": ways} if (ways := _alternatives(route)) else {})
+
+
+def _service_data(service: Service, route: Route) -> dict[str, Any]:
+    fields = [field for argument in service.call.inputs for field in argument.fields]
+    return {
+        "type": name_of(service.key),
+        "lifetime": service.lifetime,
+        "required": service.key in route.required_services,
+        "inputs": [{"in": field.source, "name": field.name} for field in fields],
+    }

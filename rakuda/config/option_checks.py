@@ -46,6 +46,14 @@ def items(name: str, value: Any) -> tuple[Any, ...]:
     return tuple(value)
 
 
+def types(name: str, value: Any) -> tuple[Any, ...]:
+    given = items(name, value)
+    try:
+        return tuple(dict.fromkeys(given))
+    except TypeError:
+        raise _wrong(name, value, "a list of the services' types") from None
+
+
 def words(name: str, value: Any) -> tuple[str, ...]:
     is_set = isinstance(value, set | frozenset)
     given = tuple(value) if is_set else items(name, value)

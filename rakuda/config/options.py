@@ -29,6 +29,7 @@ class GuardOptions(TypedDict, total=False):
     auth: bool
     scopes: Words
     roles: Words
+    services: Sequence[Callable[..., Any]]
 
 
 class SharedOptions(GuardOptions, total=False):
@@ -36,6 +37,8 @@ class SharedOptions(GuardOptions, total=False):
 
     errors: Sequence[type[HTTPError]]
     max_body: int
+    max_fields: int
+    max_files: int
     validate_output: bool
     tags: Words
     deprecated: bool
@@ -51,6 +54,7 @@ class VerbOptions(SharedOptions, total=False):
     name: str
     group: str
     status: int
+    response_model: object
     summary: str
     description: str
     operation_id: str
@@ -87,6 +91,10 @@ class InGroup(TypedDict, total=False):
 
 class Overriding(TypedDict, total=False):
     override: bool
+
+
+class ServiceOptions(Overriding, total=False):
+    errors: Sequence[type[HTTPError]]
 
 
 class On(Enum):
@@ -136,9 +144,12 @@ _NAMED = (On.GROUP, *_VIEWS, On.MOUNT, On.STATIC)
 OPTIONS: dict[str, Option] = {
     "allow_overlap": Option(check.flag, _SHARED, nearest),
     "deprecated": Option(check.flag, _SHARED, nearest),
-    "errors": Option(check.errors, _SHARED, adding_up),
+    "errors": Option(check.errors, (*_SHARED, On.SERVICE), adding_up),
     "hidden": Option(check.flag, _SHARED, nearest),
     "max_body": Option(check.count, (*_SHARED, On.MOUNT), nearest),
+    "max_fields": Option(check.count, _SHARED, nearest),
+    "max_files": Option(check.count, _SHARED, nearest),
+    "services": Option(check.types, _GUARDED, adding_up),
     "tags": Option(check.words, _SHARED, adding_up),
     "validate_output": Option(check.flag, _SHARED, nearest),
     # These reach inwards too, but as a chain and as requirements that keep each level apart.
@@ -158,9 +169,11 @@ OPTIONS: dict[str, Option] = {
     "name": Option(check.text, _NAMED),
     "operation_id": Option(check.text, _VIEWS),
     "override": Option(check.flag, (*_NAMED, On.SERVICE, On.ERROR_HANDLER, On.AUTHENTICATOR)),
+    "response_model": Option(check.later, _VIEWS),
     "status": Option(check.status, _VIEWS),
     "strict_errors": Option(check.flag, (On.ROOT,)),
     "summary": Option(check.text, _VIEWS),
+    "task_threads": Option(check.count, (On.ROOT,)),
 }
 
 # What a folder or a document takes for itself, and checks.
@@ -203,6 +216,7 @@ def inherit(outer: Mapping[str, Any], own: Mapping[str, Any]) -> Mapping[str, An
 
 # What Flask, FastAPI and Pyramid call our options, and those of theirs that we do otherwise.
 _RENAMED = {
+    "dependencies": "services",
     "endpoint": "name",
     "include_in_schema": "hidden",
     "permission": "scopes",
@@ -212,9 +226,7 @@ _RENAMED = {
 }
 _ELSEWHERE = {
     "debug": "remove it; errors are logged, and `rakuda serve --reload` restarts on a change.",
-    "dependencies": "remove it; a view takes services as parameters, or use middleware=.",
     "renderer": "remove it; a result is sent as JSON, and request.render() fills a template.",
-    "response_model": "remove it, and annotate the view's result.",
     "settings": "remove it, and provide them as a service with add_instance().",
     "title": "pass it to add_openapi().",
     **dict.fromkeys(("prefix", "route_prefix", "url_prefix"), "pass the prefix to group() first."),

@@ -21,7 +21,7 @@ from rakuda.openapi.refusals import refusals
 from rakuda.openapi.schemas import Schemas
 from rakuda.openapi.security import Security, rights_note
 from rakuda.runtime.resolve import Coverage
-from rakuda.tree import Node, Route, Tree
+from rakuda.tree import Node, Route, Service, Tree, reached
 
 _RESERVED_HEADERS = ("accept", "authorization", "content-type")
 _CHALLENGE = {"WWW-Authenticate": {"description": "How to sign in.", "schema": {"type": "string"}}}
@@ -81,8 +81,9 @@ def _tags(routes: list[Route], descriptions: Mapping[str, str]) -> list[Schema]:
 class _OperationWriter:
     def __init__(self, tree: Tree, routes: list[Route]) -> None:
         self.schemas = Schemas()
-        self.security = Security(routes, tree.services)
+        self.security = Security(routes)
         self._coverage = Coverage(tree.root)
+        self._services = tree.services
         self._is_strict = tree.strict_errors
 
     def describe(self, slot: Slot) -> Schema:
@@ -92,7 +93,9 @@ class _OperationWriter:
 
     def _operation(self, route: Route, slot: Slot) -> Schema:
         assert route.plan is not None
-        inputs = describe_inputs(route.plan, route.full_path, self.schemas)
+        early = route.services_plan.arguments if route.services_plan else ()
+        plan = route.plan.with_inputs_of(dict.fromkeys(each.taker for each in early if each.taker))
+        inputs = describe_inputs(plan, route.full_path, self.schemas)
         # Path parameters come first, and go by position: one template has one name for each.
         for parameter, name in zip(
             inputs.get("parameters", ()), slot.path.parameters, strict=False
@@ -101,16 +104,22 @@ class _OperationWriter:
         summary, description = _prose(route)
         heading = {
             "summary": summary,
-            "description": paragraphs([description, rights_note(route), _header_note(route.plan)]),
+            "description": paragraphs([description, rights_note(route), _header_note(plan)]),
             "tags": list(route.tags),
             "deprecated": route.deprecated,
         }
-        responses = self._responses(route, route.plan, slot.method)
+        responses = self._responses(route, plan, slot.method)
         return _filled(heading) | inputs | {"responses": responses} | self.security.of(route)
+
+    def _services_of(self, route: Route) -> list[Service]:
+        ways = route.authenticator.alternatives if route.authenticator else ()
+        needs = [each for way in ways for each in way.call.injected if route.requirements]
+        return [*route.services, *reached(self._services, needs)]
 
     def _responses(self, route: Route, plan: Plan, method: str) -> Schema:
         handlers = route.error_handlers
         declared = route.errors if self._is_strict else (*route.errors, HTTPError)
+        declared += tuple(error for each in self._services_of(route) for error in each.errors)
         raised = [
             *declared,
             *refusals(route, plan, method),
@@ -147,4 +156,4 @@ def _header_note(plan: Plan) -> str:
         for field in plan.fields
         if field.source == "header" and field.name.lower() in _RESERVED_HEADERS
     ]
-    return f"Reads the header {' and the header '.join(names)}." if names else ""
+    return f"Reads the header {' and the header '.join(dict.fromkeys(names))}." if names else ""

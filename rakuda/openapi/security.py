@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
 from rakuda.auth import APIKey, Basic, Bearer, OAuth2, OpenIDConnect, Scheme
-from rakuda.binding.plan import Injected
 from rakuda.openapi.components import Schema
 from rakuda.openapi.merging import distinct
 from rakuda.openapi.names import camel_case, unique_names
 from rakuda.problems import name_of
-from rakuda.tree import Route, Service, scopes_of
+from rakuda.tree import Route, scopes_of
 
 ANY_HTTPS = "https:"
 
@@ -22,11 +21,11 @@ _URL_KEYS = ("authorizationUrl", "tokenUrl", "openIdConnectUrl")
 class Security:
     """One scheme for each authenticator: two that both take a token need different tokens."""
 
-    def __init__(self, routes: Iterable[Route], services: Mapping[Any, Service]) -> None:
+    def __init__(self, routes: Iterable[Route]) -> None:
         self._ways = {
             route: [(each.scheme, each.call.function) for each in route.authenticator.alternatives]
             for route in routes
-            if route.authenticator and (route.requirements or _takes_identity(route, services))
+            if route.authenticator and (route.requirements or _takes_identity(route))
         }
         self._used = distinct(way for ways in self._ways.values() for way in ways)
         choices = [
@@ -99,19 +98,9 @@ def _role_choices(route: Route) -> list[list[str]]:
     return distinct(sorted(level.roles) for level in route.requirements if level.roles)
 
 
-def _takes_identity(route: Route, services: Mapping[Any, Service]) -> bool:
-    pending: list[Injected] = []
-    for holder in (route.plan, route.constructor):
-        pending += holder.injected if holder else []
-    seen = set()
-    while pending:
-        each = pending.pop()
-        if each.kind == "identity":
-            return True
-        if each.kind == "service" and each.key not in seen:
-            seen.add(each.key)
-            pending += services[each.key].call.injected
-    return False
+def _takes_identity(route: Route) -> bool:
+    holders = [route.plan, route.constructor, *(service.call for service in route.services)]
+    return any(each.kind == "identity" for one in holders if one for each in one.injected)
 
 
 def _scheme_name(scheme: Scheme) -> str:

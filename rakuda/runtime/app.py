@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import NoReturn, Self, TypeVar, final
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NoReturn, Self, TypeVar, final
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from rakuda.events import AppCreated, RouteRegistered
@@ -15,6 +15,7 @@ from rakuda.runtime.fast_routes import NOWHERE, Step, first_steps, literal_table
 from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.pipeline import Endpoint
 from rakuda.runtime.views import RouteRunner
+from rakuda.runtime.work import Work, refuse_generator
 from rakuda.tree import Tree
 
 T = TypeVar("T")
@@ -87,12 +88,41 @@ class App:
         service: T = self._shared.services.for_app(type)
         return service
 
+    def call(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+        """Call `fn` from a job or a script, with services for the parameters that are left open.
+
+            app.call(send_invitation, 7, "ann@example.org")
+
+        The services' clean-up sees any exception, so a transaction commits or rolls back. Then
+        the tasks that were added run. Returns the result of `fn`, or raises what it raised.
+
+        Raises:
+            TypeError: If the arguments and the services do not fill the parameters.
+            LookupError: If a service needs the request, its inputs or the identity.
+        """
+        refuse_generator(fn)
+        with self.work() as work:
+            return work.call(fn, *args, **kwargs)
+
+    def work(self, *, given: Mapping[Any, object] | None = None) -> Work:
+        """A unit of work: request services that last for a `with` block, outside any request.
+
+            with app.work(given={Identity: Identity("cron")}) as work:
+                work.service(Session).add(report)
+                work.call(send_report, report.id)
+
+        Args:
+            given: Objects that stand in for the identity or for services, by type. They are
+                never closed.
+        """
+        return Work(self._shared.services, given)
+
     def url_for(self, name: str, /, **values: object) -> str:
         """As `Request.url_for`, but without the SCRIPT_NAME that only a request has."""
         return self._shared.urls.build(name, values)
 
     def close(self) -> None:
-        """End the event streams and close the app's services. A second call does nothing."""
+        """End the event streams, wait for the tasks, and close the app's services, once."""
         self._lifecycle.close(self._shared.services.close)
 
     def __enter__(self) -> Self:

@@ -8,6 +8,7 @@ from typing import Any
 
 from rakuda.binding.scalars import as_text
 from rakuda.events import RunningApp
+from rakuda.parsing.limits import form_limits
 from rakuda.request import Request
 from rakuda.routing.names import RouteNames
 from rakuda.routing.urls import Urls
@@ -15,7 +16,10 @@ from rakuda.runtime.errors import Failures
 from rakuda.runtime.events import Bus
 from rakuda.runtime.guards import Identify, identifier, identity_provider, nobody
 from rakuda.runtime.lifecycle import Lifecycle
-from rakuda.runtime.services import Services
+from rakuda.runtime.service_inputs import on_demand
+from rakuda.runtime.services import Provider, Services
+from rakuda.runtime.task_pool import TaskPool
+from rakuda.runtime.tasks import TASKS_SERVICE, Tasks
 from rakuda.tree import Authenticator, Node, Route, Tree
 
 
@@ -25,9 +29,12 @@ class Shared:
     def __init__(self, app: RunningApp, tree: Tree) -> None:
         self.tree = tree
         self.bus = Bus(tree.subscribers, tree.logger)
-        self.lifecycle = Lifecycle(app, self.bus, tree.logger, tree.max_streams)
+        tasks = TaskPool(tree.task_threads, tree.logger)
+        self.lifecycle = Lifecycle(app, self.bus, tree.logger, tree.max_streams, tasks)
         self.services = Services(
-            tree.services, partial(identity_provider, bus=self.bus), tree.logger
+            {Tasks: TASKS_SERVICE, **tree.services},
+            partial(identity_provider, bus=self.bus),
+            tree.logger,
         )
         self.trie = tree.index()
         self.urls = Urls(RouteNames(tree.root), self.trie, as_text)
@@ -51,9 +58,11 @@ class Context:
     """Where a request has arrived: at a route, or for a miss at a group."""
 
     __slots__ = (
+        "_on_demand",
         "_path",
         "_place",
         "failures",
+        "form_limits",
         "identify",
         "logger",
         "max_body",
@@ -66,9 +75,11 @@ class Context:
         self.shared = shared
         self.route = place if isinstance(place, Route) else None
         self.max_body = shared.tree.root.max_body if place.max_body is None else place.max_body
+        self.form_limits = form_limits(self.route.inherited if self.route else {})
         self.logger = shared.tree.logger
         self.streams = shared.lifecycle
         self.identify, self.failures = shared.for_place(place)
+        self._on_demand: dict[Any, Provider] = {}
         self._place = place
         self._path = place.full_path if isinstance(place, Route) else place.prefix
 
@@ -79,7 +90,13 @@ class Context:
         return self.shared.urls.build(name, values, self._place)
 
     def service(self, request: Request, key: object) -> Any:
-        return self.shared.services.for_request(request, key)
+        services = self.shared.services
+        key = services.registered(key)
+        if not services.declared[key].takes_inputs or key in (request._services or ()):
+            return services.for_request(request, key)
+        if key not in self._on_demand:
+            self._on_demand[key] = on_demand(key, self._path, self.route, services, self.shared.bus)
+        return self._on_demand[key](request)
 
     def render(self, request: Request, name: str, values: Mapping[str, object]) -> str:
         templates = self.shared.tree.templates

@@ -9,6 +9,7 @@ from typing import Any
 
 from rakuda.events import RunningApp, ServerStarting, ShutdownComplete, ShutdownStarted
 from rakuda.runtime.events import Bus
+from rakuda.runtime.task_pool import TaskPool
 
 # Plain waitress, which does not tell an app how many threads it has, has four by default.
 _STREAMS_UNDER_OTHER_SERVERS = 3
@@ -16,9 +17,15 @@ _STREAMS_UNDER_OTHER_SERVERS = 3
 
 class Lifecycle:
     def __init__(
-        self, app: RunningApp, bus: Bus, logger: logging.Logger, max_streams: int | None
+        self,
+        app: RunningApp,
+        bus: Bus,
+        logger: logging.Logger,
+        max_streams: int | None,
+        tasks: TaskPool,
     ) -> None:
         self.logger = logger
+        self.tasks = tasks
         self.stopping = threading.Event()
         self._app = app
         self._bus = bus
@@ -39,6 +46,7 @@ class Lifecycle:
 
     def close(self, close_services: Callable[[], None]) -> None:
         self.begin_shutdown()
+        self.tasks.finish()
         with self._lock:
             is_first, self._is_closed = not self._is_closed, True
         if is_first:

@@ -16,6 +16,7 @@ from rakuda.events import RequestCompleted, RequestFailed, RequestReceived
 from rakuda.problems import name_of
 from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import ClosingBody, Response, close_body, is_stream, send
+from rakuda.responses.headers import BODILESS, header_value
 from rakuda.runtime.context import Context
 from rakuda.runtime.errors import Failures, log_failure
 from rakuda.runtime.results import adopt, spent_error
@@ -107,14 +108,17 @@ def _end_and_send(
 
         def on_close(error: BaseException | None) -> None:
             def finish() -> None:
-                _report(request, context, status, _release_and_log(request, error) or error)
+                # A client that leaves is no failure of the app, so only the services hear of it.
+                seen = error or (None if body.is_whole else _broken_off(request, response))
+                _report(request, context, status, _release_and_log(request, seen) or error)
 
             if request._after_stream is None:
                 finish()
             else:
                 request._after_stream(finish)
 
-        swap_body(response, ClosingBody(response.app_iter, on_close))
+        body = _SentBody(response.app_iter, on_close)
+        swap_body(response, body)
     else:
         failure = _release(request, request.exception, response.app_iter)
         if failure is not None:
@@ -127,6 +131,24 @@ def _end_and_send(
     except BaseException:
         close_body(response.app_iter)
         raise
+
+
+class _SentBody(ClosingBody):
+    is_whole = False
+
+    def close(self) -> None:
+        if self._on_close is not None:
+            self.is_whole = self.has_ended
+        super().close()
+
+
+def _broken_off(request: Request, response: Response) -> BaseException | None:
+    """What the services of a stream see if it is closed before its end, unless that is normal."""
+    if request.environ["REQUEST_METHOD"] == "HEAD" or response.status[:3] in BODILESS:
+        return None
+    if (header_value(response.headerlist, "content-type") or "").startswith("text/event-stream"):
+        return None
+    return ConnectionAbortedError("The response was broken off before its end.")
 
 
 def _replace(

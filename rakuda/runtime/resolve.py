@@ -96,9 +96,13 @@ class Resolver:
             return None
         as_read = ["", *filter(None, "/".join(segments).split("/"))]
         other = _winner(environ["REQUEST_METHOD"], environ, as_read, self._trie.matches(as_read))
-        if other is None or set(other.requirements) <= set(mount.requirements):
+        if other is None or _guards(other) <= _guards(mount):
             return None
         return Barred(mount, other)
+
+
+def _guards(route: Route) -> set[object]:
+    return {*route.requirements, *route.required_services}
 
 
 def _winner(
@@ -122,7 +126,7 @@ def _methods(environ: WSGIEnvironment, segments: Sequence[str], tables: Tables) 
 def _takes(route: Route, environ: WSGIEnvironment, segments: Sequence[str]) -> bool:
     """Whether a route whose pattern matches answers. A static folder passes on what it lacks."""
     # A guarded one takes every name, or anyone could learn which files exist.
-    if route.condition is None or route.requirements:
+    if route.condition is None or route.is_guarded:
         return True
     return route.condition("/".join(segments[len(route.full_path.segments) :]), environ)
 

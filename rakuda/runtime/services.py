@@ -7,8 +7,9 @@ from collections.abc import Callable, Generator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from types import GeneratorType
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
+from rakuda.binding.input.generated import generate_call
 from rakuda.binding.plan import Injected
 from rakuda.errors import HTTPError, exempt
 from rakuda.introspect.annotations import take_apart
@@ -25,6 +26,14 @@ _UNSTARTED = (GeneratorType, type(contextmanager(lambda: (each for each in "x"))
 _ABSTRACT_MODULES = ("collections.abc", "contextlib")
 
 
+class Unit(Protocol):
+    """What holds request services: a Request, or a unit of work."""
+
+    _services: Any
+    _open_services: tuple[tuple[Any, Any], ...]
+    _tasks: Any
+
+
 class Services:
     """The services of one App."""
 
@@ -34,9 +43,10 @@ class Services:
         provide_identity: Callable[[Injected], Provider],
         logger: logging.Logger,
     ) -> None:
-        self._services = services
+        self.declared = services
+        self.is_closed = False
         self._provide_identity = provide_identity
-        self._logger = logger
+        self.logger = logger
         self._instances: dict[Any, Any] = {}
         self._providers: dict[Any, Provider] = {}
         self._clean_ups: list[tuple[Any, CleanUp]] = []
@@ -44,14 +54,14 @@ class Services:
     def start(self) -> None:
         """Make the app's services. If one fails, those before it are closed."""
         try:
-            for key, service in self._services.items():
+            for key, service in self.declared.items():
                 make = self.caller(service.call)
                 if _may_hide_generator(service):
                     make = _refusing_generators(key, make)
                 if service.lifetime == "request":
-                    self._providers[key] = _per_request(service, make)
+                    self._providers[key] = per_request(service, make)
                     continue
-                self._logger.debug("Starting the service %s.", name_of(key))
+                self.logger.debug("Starting the service %s.", name_of(key))
                 instance = make(None)
                 if service.is_generator:
                     instance, clean_up = _enter(instance, key)
@@ -63,31 +73,44 @@ class Services:
             raise
 
     def close(self) -> None:
+        self.is_closed = True
         while self._clean_ups:
             key, clean_up = self._clean_ups.pop()
             if (failure := _finish(clean_up, key, None)) is not None:
                 if isinstance(failure, KeyboardInterrupt):
                     raise failure
-                self._logger.error("Closing the service %s failed.", name_of(key), exc_info=failure)
+                self.logger.error("Closing the service %s failed.", name_of(key), exc_info=failure)
 
     def lives_with_app(self, key: Any) -> bool:
         return key in self._instances
 
-    def for_app(self, key: Any) -> Any:
-        key = key if key in self._services else _plain(key)
-        if key not in self._instances and key in self._services:
-            raise LookupError(
-                f"The service {name_of(key)} lives for one request. Fix: use request.service()."
-            )
-        return self.for_request(None, key)
+    def __contains__(self, key: object) -> bool:
+        try:
+            return key in self.declared
+        except TypeError:  # Annotated with something that has no hash
+            return False
 
-    def for_request(self, request: Request | None, key: Any) -> Any:
-        provide = self._providers.get(key) or self._providers.get(_plain(key))
-        if provide is None:
-            known = {name_of(each) for each in self._services} - {name_of(key)}
-            fix = did_you_mean(name_of(key), known, "register it with @service or add_service().")
-            raise LookupError(f"No service provides {name_of(key)}. Fix: {fix}")
-        return provide(request)
+    def registered(self, key: Any) -> Any:
+        """The key as it was registered. Raises LookupError."""
+        if key in self.declared:
+            return key
+        if (plain := _plain(key)) in self.declared:
+            return plain
+        known = {name_of(each) for each in self.declared} - {name_of(key)}
+        fix = did_you_mean(name_of(key), known, "register it with @service or add_service().")
+        raise LookupError(f"No service provides {name_of(key)}. Fix: {fix}")
+
+    def for_app(self, key: Any) -> Any:
+        key = self.registered(key)
+        if key not in self._instances:
+            raise LookupError(
+                f"The service {name_of(key)} lives for one request. Fix: use request.service(), "
+                "or outside a request app.call() or app.work()."
+            )
+        return self._instances[key]
+
+    def for_request(self, request: Request, key: Any) -> Any:
+        return self._providers[key](request)
 
     def provider(self, injected: Injected) -> Provider:
         if injected.kind == "service":
@@ -100,22 +123,7 @@ class Services:
 
     def caller(self, call: Call) -> Provider:
         """A function that, given the request, makes the call with all its arguments."""
-        function = call.function
-        providers = [self.provider(injected) for injected in call.injected]
-        pairs = list(zip(call.arguments, providers, strict=True))
-        positional = [provide for argument, provide in pairs if not argument.by_keyword]
-        named = [(argument.name, provide) for argument, provide in pairs if argument.by_keyword]
-        if not providers:
-            return lambda request: function()
-        if len(providers) == 1 and positional:
-            [only] = positional
-            return lambda request: function(only(request))
-        if not named:
-            return lambda request: function(*[provide(request) for provide in positional])
-        return lambda request: function(
-            *[provide(request) for provide in positional],
-            **{name: provide(request) for name, provide in named},
-        )
+        return generate_call(call, self.provider)
 
 
 def _plain(key: Any) -> Any:
@@ -166,7 +174,8 @@ class _AfterFailure:
     error: BaseException | None
 
 
-def _per_request(service: Service, make: Provider) -> Provider:
+def per_request(service: Service, make: Provider) -> Provider:
+    """Makes it at most once for a request or a unit of work, and notes its clean-up there."""
     key, is_generator, has_clean_up = service.key, service.is_generator, service.has_clean_up
 
     def provide(request: Request) -> Any:
@@ -193,27 +202,33 @@ def _per_request(service: Service, make: Provider) -> Provider:
     return provide
 
 
-def unwind(request: Request, mark: int, error: BaseException | None) -> BaseException | None:
+def unwind(request: Unit, mark: int, error: BaseException | None) -> BaseException | None:
     """Close the services that were opened since `mark`, the last first.
 
     Gives the exception that stands afterwards. As in nested `with` blocks, that of a clean-up
     replaces the one before it. Unlike there, none is ever swallowed.
     """
+    failed_at = None
     while len(opened := request._open_services) > mark:
         (key, clean_up), request._open_services = opened[-1], opened[:-1]
         if type(clean_up) is GeneratorType:
             error = _finish(clean_up, key, error)
+            if error is not None:
+                failed_at = len(opened) - 1
         elif clean_up is not None:
             # What an error handler or a middleware records about a failure must not share its fate.
             failure = _finish(clean_up.clean_up, key, None if error is clean_up.error else error)
-            error = error if failure is None else failure
+            if failure is not None:
+                error, failed_at = failure, len(opened) - 1
         del request._services[key]  # whoever asks again must not get a closed one
     if opened and error is not None:
         mark_failed(request)
+    if request._tasks is not None:
+        request._tasks.settle(mark, error, failed_at)
     return error
 
 
-def mark_failed(request: Request) -> None:
+def mark_failed(request: Unit) -> None:
     """Something failed with these services open, so each is to see the request's exception."""
     for _, clean_up in request._open_services:
         if type(clean_up) is _AfterFailure:

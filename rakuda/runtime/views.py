@@ -32,6 +32,7 @@ from rakuda.runtime.guards import make_guard
 from rakuda.runtime.mounts import mount_invoke
 from rakuda.runtime.pipeline import REQUEST_EVENTS, Endpoint, make_endpoint
 from rakuda.runtime.results import head_and_body, reply_provider, stream_encoder, to_response
+from rakuda.runtime.service_inputs import after_required_services, forgetter
 from rakuda.runtime.services import Provider, unwind
 from rakuda.tree import Route
 
@@ -62,7 +63,11 @@ class RouteRunner:
         self.route = route
         self.context = context = Context(shared, route)
         plan = route.plan
-        self._invoke: Invoke = mount_invoke(route) if plan is None else self._view_invoke(plan)
+        # Whichever reads the inputs of services first can tell that this is a second try.
+        on_retry = forgetter(route)
+        own = None if route.services_plan and route.services_plan.fields else on_retry
+        invoke = mount_invoke(route) if plan is None else self._view_invoke(plan, own)
+        self._invoke = after_required_services(route, invoke, shared.services, shared.bus, on_retry)
         self._output: Output = _ANY_OUTPUT if plan is None else plan.output
         self._encode_items = stream_encoder(self._output)
         self._route_status = None if route.status is None else status_line(route.status)
@@ -80,19 +85,19 @@ class RouteRunner:
 
     def _needs_request(self) -> bool:
         route, shared = self.route, self.context.shared
-        if route.plan is None or route.plan.reads_form or route.middleware or route.requirements:
+        if route.plan is None or route.plan.reads_form or route.middleware or route.is_guarded:
             return True
         return shared.bus.wants(*REQUEST_EVENTS, *VIEW_EVENTS, *INPUT_EVENTS) or not all(
             each.kind == "service" and shared.services.lives_with_app(each.key)
             for each in route.plan.injected
         )
 
-    def _view_invoke(self, plan: Plan) -> Invoke:
+    def _view_invoke(self, plan: Plan, on_retry: Provider | None) -> Invoke:
         route, limit, bus = self.route, self.context.max_body, self.context.shared.bus
         reader = InputReader(plan, route.full_path, limit, observe_refusals(bus))
         observe = observe_view(route, bus)
         return generate_invoke(
-            route.view, plan, route.full_path, limit, reader, self._provider, observe
+            route.view, plan, route.full_path, limit, reader, self._provider, observe, on_retry
         )
 
     def _provider(self, injected: Injected) -> Provider:
@@ -199,6 +204,8 @@ class RouteRunner:
         if not (must_declare and isinstance(error, HTTPError)) or is_declared(error, route):
             return self.context.failures.render(request, error)
         name = type(error).__name__
+        if request._monitor is not None:
+            request._monitor.crash(error)
         request.log.warning(
             "%s raised %s, which %s does not declare, so the answer is a 500. "
             "Fix: add errors=[%s] to the route at %s.",

@@ -175,7 +175,7 @@ MISTAKES = [
     (lambda c: c.get("/x", view, status_code=201), "no option", 'mean "status"'),
     (lambda c: c.get("/x", view, status="201"), "not valid", "200 to 599"),
     (lambda c: c.get("/x", view, endpoint="x"), "no option", 'mean "name"'),
-    (lambda c: c.get("/x", view, response_model=dict), "no option", "annotate"),
+    (lambda c: c.get("/x", view, dependencies=[]), "no option", 'mean "services"'),
     (lambda c: c.get("/x", view, renderer="json"), "no option", "request.render()"),
     (lambda c: c.get("/x", view, zzz=1), "no option", "The options are allow_overlap"),
     (lambda c: c.get("/x", view, tags="users"), "not valid", "tags=['users']"),

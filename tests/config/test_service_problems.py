@@ -12,7 +12,7 @@ from support import call, problem, problems
 from support.projects import project_fixture  # noqa: F401
 from support.services import Clock, Database, FixedClock, Pool, Secret, Users
 
-from rakuda import Configurator, Header, Identity, Request, Response
+from rakuda import Body, Configurator, Header, Identity, Request, Response
 
 
 def test_missing_service_is_one_problem_however_many_take_it():
@@ -207,7 +207,7 @@ def test_method_or_lambda_of_a_function_included_twice_counts_once():
     assert set(config.commit().services) == {Made, Pool}
 
 
-def marked(tenant: Annotated[str, Header()] = "main"): ...
+def marked(tenant: Annotated[str, Body()] = "main"): ...
 def marked_by_default(tenant: str = Header()): ...
 def takes_response(response: Response): ...
 
@@ -215,8 +215,8 @@ def takes_response(response: Response): ...
 @pytest.mark.parametrize(
     ("factory", "want"),
     [
-        (marked, "asks for an input"),
-        (marked_by_default, "asks for an input"),
+        (marked, "only a view can take the body"),
+        (marked_by_default, "its default is Header()"),
         (takes_response, "cannot be provided"),
     ],
 )

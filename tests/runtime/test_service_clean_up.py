@@ -213,7 +213,8 @@ def test_clean_up_of_a_stream_runs_once_when_it_closes(read):
     assert log == ["open Database"]
     body.close()
     body.close()
-    assert log == ["open Database", "close Database"]
+    end = "close Database" if read == 3 else "close Database after ConnectionAbortedError"
+    assert log == ["open Database", end]
 
 
 def test_clean_up_sees_what_broke_the_stream():

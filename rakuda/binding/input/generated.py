@@ -1,4 +1,4 @@
-"""Generates the function that calls one view. This is rakuda's only generated code.
+"""Generates the function that calls one view or factory. This is rakuda's only generated code.
 
 It reads well-formed input inline, which is several times quicker than a loop over the plan. On
 any doubt it hands the request to InputReader, which alone decides what is refused and why.
@@ -17,7 +17,7 @@ from msgspec import inspect as mi
 from rakuda.binding.input.fields import Field, TextType
 from rakuda.binding.input.json_body import JSONBody
 from rakuda.binding.input.reader import InputReader, header_key
-from rakuda.binding.plan import Injected, Input, Plan
+from rakuda.binding.plan import Argument, Call, Injected, Input, Plan
 from rakuda.binding.spellings import BOOLEANS
 from rakuda.parsing.jsontext import read_json
 from rakuda.parsing.limits import MAX_QUERY_FIELDS
@@ -38,10 +38,16 @@ def make({constants}):
         except Exception:
             pass
         else:
-            return {call}
+            {call}
         [{inputs}] = read_inputs(environ, segments, request)
-        return {call}
+        {call}
     return invoke
+"""
+_CALL_TEMPLATE = """\
+def make({constants}):
+    def call(request):
+        {call}
+    return call
 """
 
 
@@ -65,30 +71,65 @@ def generate_invoke(
     reader: InputReader,
     provide: Callable[[Injected], Provider],
     observe: Callable[..., Any] | None,
+    on_retry: Provider | None = None,
 ) -> Invoke:
-    """`observe`, if given, is called in the view's place, with the request as first argument."""
+    """`observe`, if given, is called in the view's place, with the request as first argument.
+
+    The inputs of services are left in `request._inputs`. `on_retry` is called if some are there.
+    """
     source = _Source(view=observe or view, read_inputs=reader.read)
     _split_query(source, [field.name for field in plan.fields if field.source == "query"])
     inputs, arguments, is_quick = [], ["request"] if observe else [], True
+    left: dict[Call, list[str]] = {}
     for at, argument in enumerate(plan.arguments):
+        value = f"a{at}"
         if not isinstance(argument.source, Injected):
-            value = f"a{at}"
             inputs.append(value)
             is_quick = is_quick and _read_quickly(source, value, argument.source, path, max_body)
-        elif argument.source.kind == "request":
-            value = "request"
+        if argument.taker is None:
+            arguments.append(_passed(source, argument, value, provide))
         else:
-            value = f"{source.constant(provide(argument.source))}(request)"
-        arguments.append(f"{argument.name}={value}" if argument.by_keyword else value)
+            left.setdefault(argument.taker, []).append(value)
+    call = f"return view({', '.join(arguments)})"
+    if left:
+        items = [f"{source.constant(taker)}: ({', '.join(left[taker])})" for taker in left]
+        call = f"request._inputs = {{{', '.join(items)}}}; {call}"
+        if on_retry is not None:
+            call = f"request._inputs and {source.constant(on_retry)}(request); {call}"
     text = _TEMPLATE.format(
         constants=", ".join(source.constants),
         quick="\n".join(" " * 12 + line for line in source.lines),
         inputs=", ".join(inputs),
-        call=f"view({', '.join(arguments)})",
+        call=call,
     )
     if not is_quick:
         text = text[: text.index("        try:")] + text[text.rindex("        [") :]
-    return _compile(text)(*source.constants.values())
+    invoke: Invoke = _compile(text)(*source.constants.values())
+    return invoke
+
+
+def generate_call(call: Call, provide: Callable[[Injected], Provider]) -> Provider:
+    """A function that, given the request, makes the call with all its arguments."""
+    source = _Source(function=call.function)
+    arguments = [_passed(source, each, f"a{at}", provide) for at, each in enumerate(call.arguments)]
+    line = f"return function({', '.join(arguments)})"
+    inputs = [f"a{at}" for at, a in enumerate(call.arguments) if not isinstance(a.source, Injected)]
+    if inputs:
+        line = f"{', '.join(inputs)} = request._inputs[{source.constant(call)}]; {line}"
+    text = _CALL_TEMPLATE.format(constants=", ".join(source.constants), call=line)
+    provider: Provider = _compile(text)(*source.constants.values())
+    return provider
+
+
+def _passed(
+    source: _Source, argument: Argument, variable: str, provide: Callable[[Injected], Provider]
+) -> str:
+    """One argument of a call. If it is an input, `variable` holds it."""
+    value = variable
+    if isinstance(argument.source, Injected):
+        is_request = argument.source.kind == "request"
+        value = "request" if is_request else f"{source.constant(provide(argument.source))}(request)"
+    return f"{argument.name}={value}" if argument.by_keyword else value
 
 
 def _split_query(source: _Source, names: list[str]) -> None:
@@ -166,7 +207,7 @@ def _converted(source: _Source, text: str, target: str, kind: TextType, has_digi
 
 
 @lru_cache(maxsize=1024)
-def _compile(text: str) -> Callable[..., Invoke]:
+def _compile(text: str) -> Callable[..., Any]:
     namespace: dict[str, Any] = {
         "BOOLEANS": BOOLEANS,
         "header_text": header_text,
@@ -174,5 +215,5 @@ def _compile(text: str) -> Callable[..., Invoke]:
         "read_json": read_json,
     }
     exec(compile(text, "<rakuda view call>", "exec"), namespace)
-    make: Callable[..., Invoke] = namespace["make"]
+    make: Callable[..., Any] = namespace["make"]
     return make

@@ -131,9 +131,10 @@ class InputReader:
         return values
 
     def _refusal(self, errors: Errors, request: Request | None) -> ValidationFailed:
-        found = sorted(errors.found, key=lambda error: error.source == "body")
+        once_each = dict.fromkeys(errors.found)  # a view and its services may read one input
+        found = sorted(once_each, key=lambda error: error.source == "body")
         count = f"{len(found)} input{' is' if len(found) == 1 else 's are'}"
-        if len(found) == MAX_INPUT_ERRORS:
+        if len(errors.found) == MAX_INPUT_ERRORS:
             count = "At least " + count
         refusal = exempt(ValidationFailed(f"{count} not valid.", errors=found))
         if self._on_refusal:

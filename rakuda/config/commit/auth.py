@@ -16,7 +16,7 @@ from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.problems import Location, Mistake, did_you_mean, name_of, shown
 from rakuda.routing.overlaps import narrows
-from rakuda.tree import Alternative, Authenticator, Node, Route, scopes_of
+from rakuda.tree import Alternative, Authenticator, Node, Route, reached, scopes_of
 
 
 def set_authenticators(
@@ -79,6 +79,14 @@ def _alternative(
             "take neither the identity nor a service that takes it.",
         )
         problems.add(mistake, location)
+    for service in reached(services.services, call.injected):
+        for argument in service.call.inputs[:1]:
+            mistake = Mistake(
+                f"The authenticator {name} needs the service {name_of(service.key)}, which takes "
+                f'the input "{argument.name}". Inputs are only read once the caller is known.',
+                "let the authenticator take the Request, and read the value from it.",
+            )
+            problems.add(mistake, location, service.location)
     if wrong := _wrong_result(function):
         mistake = Mistake(
             f"The authenticator {name} gives {wrong}, which is no Identity.",
@@ -163,8 +171,10 @@ def check_guards(root: Node, doubted: set[Route], problems: Problems) -> None:
                     )
                     problems.add(mistake, guarded.location, key="no authenticator")
     _check_scopes(root, problems)
-    for route, node in routes_outside(root, lambda node: bool(node.requirements)):
-        if not (route.requirements or route.public_on_purpose or route in doubted):
+    for route, node in routes_outside(root, lambda n: bool(n.requirements or n.required_services)):
+        taken = {each.key for each in route.services}
+        takes_them = not node.requirements and taken.issuperset(node.required_services)
+        if not (route.is_guarded or takes_them or route.public_on_purpose or route in doubted):
             move = f'pass group="{node.name}"' if node.name else "declare it on that group"
             mistake = Mistake(
                 f"{route.pattern} has no guard, yet lies under {node.prefix}, the prefix of a "

@@ -186,7 +186,7 @@ class Groups:
         problems = self._problems
         reported: set[Group] = set()
         for group in self.root.downwards():
-            is_guarded = bool(requirement_of(group.options))
+            is_guarded = bool(requirement_of(group.options) or group.options.get("services"))
             if group.parent is None or not (is_guarded or group.own_middleware):
                 continue
             if reported.intersection(group.upwards()) or problems.is_doubted(group.action):

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 from rakuda.auth import APIKey, Identity
-from rakuda.binding.plan import Plan
-from rakuda.binding.planner import Mistakes, Planner
+from rakuda.binding.plan import Injected, Plan
+from rakuda.binding.planner import Mistakes
 from rakuda.config.actions import RouteAction
 from rakuda.config.commit.drafts import Draft
 from rakuda.config.commit.groups import requirement_of
 from rakuda.config.commit.middleware import MiddlewareChecks
 from rakuda.config.commit.problems import Problems
+from rakuda.config.commit.service_inputs import RouteServices
 from rakuda.config.commit.services import ServiceGraph, report_parameter
 from rakuda.config.options import inherit
 from rakuda.errors import Source
@@ -21,24 +22,30 @@ from rakuda.request import Middleware
 from rakuda.responses.headers import BODILESS
 from rakuda.routing.patterns import Path
 from rakuda.runtime.results import stream_encoder
-from rakuda.tree import Authenticator, BuiltInMiddleware, Call, Requirement, Route
+from rakuda.tree import Authenticator, BuiltInMiddleware, Requirement, Route
 
 
 class RouteMaker:
     def __init__(
-        self, services: ServiceGraph, checks: MiddlewareChecks, problems: Problems
+        self,
+        drafts: list[Draft],
+        services: ServiceGraph,
+        checks: MiddlewareChecks,
+        problems: Problems,
     ) -> None:
         self._services = services
         self._checks = checks
         self._problems = problems
-        self._planner = Planner(services)
-        self._constructors: dict[type, Call] = {}
+        self._planner = services.planner
+        self._route_services = RouteServices(drafts, services, problems)
         self.doubted: set[Route] = set()
 
     def make(self, draft: Draft) -> list[Route]:
         group, options = draft.group, draft.options
-        plan, constructor = self._plan(draft), self._constructor(draft)
-        injected = (plan.injected if plan else []) + (constructor.injected if constructor else [])
+        needs = self._route_services.of(draft)
+        plan = self._plan(draft, needs.path_names)
+        services_plan, plan, services = needs.plans(plan)
+        injected = needs.injected + (plan.injected if plan else [])
         identities = self._services.required_identities(injected) if injected else ()
         middleware = group.middleware
         if "middleware" in options:
@@ -47,8 +54,11 @@ class RouteMaker:
             return []
         if middleware:
             self._checks.check_chain(middleware)
-        if plan and any(each.unknown != "ignore" for each in plan.groups):
-            plan = plan.beside(_read_before_view(middleware, group.authenticator))
+        plans = [each for each in (services_plan, plan) if each]
+        if any(model.unknown != "ignore" for each in plans for model in each.groups):
+            read = {name for each in plans for name in each.names}
+            read.update(_read_before_view(middleware, group.authenticator))
+            services_plan, plan = (each and each.beside(read) for each in (services_plan, plan))
         name = options.get("name", draft.default_name)
         qualified_names = (name, *[f"{qualifier}.{name}" for qualifier in group.qualifiers])
         requirements = self._requirements(draft, identities)
@@ -63,7 +73,10 @@ class RouteMaker:
                 kind=draft.kind,
                 view=draft.view,
                 plan=plan,
-                constructor=constructor,
+                constructor=needs.constructor,
+                services_plan=services_plan,
+                services=services,
+                response_model=options.get("response_model"),
                 condition=draft.view.has if draft.kind == "static" else None,
                 location=draft.location,
                 status=options.get("status"),
@@ -89,7 +102,9 @@ class RouteMaker:
             self.doubted.update(routes)
         return routes
 
-    def _plan(self, draft: Draft) -> Plan | None:
+    def _plan(
+        self, draft: Draft, taken_by_services: Callable[[list[Injected]], Container[str]]
+    ) -> Plan | None:
         if draft.path is None:
             return None
         view, path, prefix = draft.view, draft.path, draft.group.prefix
@@ -100,7 +115,10 @@ class RouteMaker:
                 raise Mistake(f"The view {name_of(view)} is a class.", "route one of its methods.")
             names = draft.action.local_names if isinstance(draft.action, RouteAction) else None
             validate = bool(draft.option("validate_output"))
-            plan = self._planner.plan(view, draft.owner, path, prefix, validate, names)
+            model = draft.options.get("response_model")
+            plan = self._planner.plan(
+                view, draft.owner, path, prefix, validate, names, taken_by_services, model
+            )
             _check_output(draft, plan)
         except Mistake as mistake:
             mistakes = [mistake]
@@ -113,12 +131,6 @@ class RouteMaker:
             if not (draft.group.is_adrift and each.kind is MistakeKind.NO_ANNOTATION):
                 report_parameter(each, view, draft.location, self._problems, self._services)
         return None
-
-    def _constructor(self, draft: Draft) -> Call | None:
-        owner = draft.owner
-        if owner is not None and owner not in self._constructors:
-            self._constructors[owner] = self._services.plan_call(owner, "class", draft.location)
-        return None if owner is None else self._constructors[owner]
 
     def _requirements(
         self, draft: Draft, identities: tuple[type[Identity], ...]

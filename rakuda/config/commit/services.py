@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, get_origin
+from typing import Any, NewType, get_origin
 
 from rakuda._webob import BaseResponse
 from rakuda.auth import Identity
-from rakuda.binding.plan import Argument, Injected
-from rakuda.binding.planner import UnknownType, find_injected
+from rakuda.binding.plan import Argument, Injected, Input
+from rakuda.binding.planner import Planner, UnknownType, find_injected
 from rakuda.config.actions import ServiceAction
 from rakuda.config.commit import factories
 from rakuda.config.commit.problems import Problems, settle
 from rakuda.config.options import On, sound_options
+from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import Marker, is_subclass, take_apart
 from rakuda.introspect.signatures import EMPTY, Parameter
 from rakuda.problems import Location, Mistake, name_of
-from rakuda.tree import Call, Lifetime, Service
+from rakuda.runtime.tasks import TASKS_SERVICE, Tasks
+from rakuda.tree import Call, Lifetime, Route, Service
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,12 +27,19 @@ class _Declared:
     action: ServiceAction
     lifetime: Lifetime
     is_generator: bool
+    errors: tuple[type[HTTPError], ...] = ()
+
+
+_OWN_TASKS = ServiceAction(TASKS_SERVICE.location, {}, None, Tasks)
 
 
 class ServiceGraph:
     def __init__(self, actions: list[ServiceAction], problems: Problems) -> None:
         self._problems = problems
         self._declared = self._settle(actions)
+        self.planner = Planner(self)
+        # Each may as well be a service that was never registered.
+        self._new_types: list[tuple[str, UnknownType, Location]] = []
         self.services: dict[Any, Service] = {}  # each after those that it needs
         self._users_of_identity: set[Any] = set()
         for key in self._declared:
@@ -43,6 +53,7 @@ class ServiceGraph:
 
     def _settle(self, actions: list[ServiceAction]) -> dict[Any, _Declared]:
         rivals: dict[Any, dict[ServiceAction, _Declared]] = {}
+        rivals[Tasks] = {_OWN_TASKS: _Declared(_OWN_TASKS, "request", False)}
         seen = set()
         for action in sorted(actions, key=lambda a: (a.location.sort_key(), name_of(a.key))):
             options = sound_options(action, On.SERVICE, self._problems)
@@ -58,7 +69,12 @@ class ServiceGraph:
                 seen.add(repeat)
                 is_request = options.get("lifetime", "request") == "request"
                 lifetime: Lifetime = "request" if is_request else "app"
-                rivals.setdefault(key, {})[action] = _Declared(action, lifetime, is_generator)
+                declared = _Declared(action, lifetime, is_generator, options.get("errors", ()))
+                if key is Tasks and not action.override:
+                    clash = Mistake("Tasks is a built-in service.", "pass override=True.")
+                    self._problems.add(clash, action.location)
+                else:
+                    rivals.setdefault(key, {})[action] = declared
         return {
             key: each[settle(list(each), f"The service {name_of(key)}", self._problems, "service")]
             for key, each in rivals.items()
@@ -72,10 +88,14 @@ class ServiceGraph:
             return
         declared = self._declared[key]
         action = declared.action
+        if action is _OWN_TASKS:
+            self.services[key] = TASKS_SERVICE
+            return
         if action.is_instance:
             call = Call(lambda: action.function, ())
         else:
-            call = self.plan_call(action.function, "factory", action.location)
+            takes_inputs = declared.lifetime == "request"
+            call = self.plan_call(action.function, "factory", action.location, takes_inputs)
         for injected in call.injected:
             if injected.kind == "service":
                 self._add(injected.key, [*trail, key])
@@ -95,7 +115,18 @@ class ServiceGraph:
             has_clean_up,
             self.required_identities(call.injected) if declared.lifetime == "request" else (),
             action.location,
+            bool(call.inputs) or any(each.takes_inputs for each in needed),
+            declared.errors,
         )
+
+    def for_tree(self, routes: Iterable[Route]) -> dict[Any, Service]:
+        """The app's own services, and the built-in one if something takes it."""
+        needed = [each for s in self.services.values() for each in self._needed(s.call.injected)]
+        needed += [each for route in routes for each in route.services]
+        is_taken = any(each is TASKS_SERVICE for each in needed)
+        return {
+            k: each for k, each in self.services.items() if is_taken or each is not TASKS_SERVICE
+        }
 
     def _needed(self, injected: list[Injected]) -> list[Service]:
         keys = [each.key for each in injected if each.kind == "service"]
@@ -121,9 +152,11 @@ class ServiceGraph:
                 other = self._declared[injected.key]
                 if other.lifetime == "app" or self._problems.is_doubted(other.action):
                     continue
-                places.append(other.action.location)
+                places += [] if other.action is _OWN_TASKS else [other.action.location]
                 need = f"{name_of(injected.key)}, which lives for one request"
                 fix = f'give it lifetime="request", or give {name_of(injected.key)} lifetime="app".'
+                if other.action is _OWN_TASKS:
+                    fix = 'give it lifetime="request", or pass the Tasks to its methods.'
             message = f"The service {name_of(key)} lives as long as the app, but needs {need}."
             self._problems.add(Mistake(message, fix), *places)
 
@@ -149,7 +182,17 @@ class ServiceGraph:
             mistake, *dict.fromkeys(self._declared[k].action.location for k in cycle)
         )
 
-    def plan_call(self, function: Any, role: str, location: Location) -> Call:
+    def check_new_types(self, path_names: Iterable[str]) -> set[str]:
+        """A NewType that no pattern can fill is a missing service. Gives the parameters' names."""
+        known = set(path_names) if self._new_types else set()
+        missing = [each for each in self._new_types if each[0] not in known]
+        for _, mistake, location in missing:
+            report_parameter(mistake, None, location, self._problems, self)
+        return {name for name, _, _ in missing}
+
+    def plan_call(
+        self, function: Any, role: str, location: Location, takes_inputs: bool = False
+    ) -> Call:
         """Parameters that cannot be provided become problems, and are left out."""
         try:
             function, signature = factories.read_factory(function, role)
@@ -158,51 +201,72 @@ class ServiceGraph:
             return Call(function, ())
         for unreadable in signature.mistakes:
             self._problems.add(unreadable, location)
-        arguments, has_gap = [], False
+        arguments, defaults = [], []
         for parameter in signature.parameters:
             try:
-                injected = self._injected(parameter, function, role)
+                source = self._source(parameter, function, role, location, takes_inputs)
             except Mistake as mistake:
                 report_parameter(mistake, function, location, self._problems, self)
                 continue
-            if injected is None:
-                has_gap = True
-            elif has_gap and parameter.is_positional_only:
+            if source is None:
+                defaults.append(parameter.name)
+            elif defaults and parameter.is_positional_only:
                 message = (
                     f'The parameter "{parameter.name}" of the {role} {name_of(function)} is '
                     "positional-only, and follows one that keeps its default."
                 )
                 self._problems.add(Mistake(message, 'move it first, or remove the "/".'), location)
             else:
-                arguments.append(
-                    Argument(parameter.name, parameter.by_keyword or has_gap, injected)
-                )
-        return Call(function, tuple(arguments))
+                by_keyword = parameter.by_keyword or bool(defaults)
+                arguments.append(Argument(parameter.name, by_keyword, source))
+        return Call(function, tuple(arguments), tuple(defaults))
 
-    def _injected(self, parameter: Parameter, function: Any, role: str) -> Injected | None:
+    def _source(
+        self, parameter: Parameter, function: Any, role: str, location: Location, takes_inputs: bool
+    ) -> Input | Injected | None:
         """None for a parameter that keeps its default."""
         if role == "authenticator" and parameter.name == "credential":
             return Injected("credential", parameter.annotation)
         parts = take_apart(parameter.annotation)
         subject = f'The parameter "{parameter.name}" of the {role} {name_of(function)}'
-        if parts.marker or isinstance(parameter.default, Marker):
-            raise Mistake(
-                f"{subject} asks for an input, as only a view can.",
-                "take the Request, and read the value from it.",
-            )
-        if injected := find_injected(parameter, parts, self):
-            return injected
-        if parameter.default is not EMPTY and role != "authenticator":
-            return None
+        is_marked = parts.marker is not None or isinstance(parameter.default, Marker)
+        if is_marked and not takes_inputs:
+            if role == "authenticator":
+                fix = "take the Request, and read the value from it."
+                raise Mistake(f"{subject} asks for an input, as no authenticator can.", fix)
+            message = f"{subject} asks for an input, but its service lives as long as the app."
+            raise Mistake(message, 'give it lifetime="request".')
+        if not is_marked:
+            if injected := find_injected(parameter, parts, self):
+                return injected
+            if parameter.default is not EMPTY and role != "authenticator":
+                return None
+        name = name_of(parts.core)
+        message = f"{subject} cannot be bound: no service provides {name}."
+        fix = "register it with @service, add_service or add_instance."
+        if takes_inputs and (is_marked or parts.core is not EMPTY):
+            try:
+                source = self.planner.service_input(parameter, parts)
+            except Mistake as mistake:
+                message = f"{subject} cannot be bound: {mistake.message}"
+                raise Mistake(message, mistake.fix) from None
+            if source is not None:
+                if isinstance(parts.core, NewType) and not is_marked:
+                    unknown = UnknownType(message, fix, name)
+                    self._new_types.append((parameter.name, unknown, location))
+                return source
+        is_response = is_subclass(parts.core, BaseResponse)
+        if not (parts.core is EMPTY or is_response or factories.is_value_type(parts.core)):
+            raise UnknownType(message, fix, name)
         fix = "take only services, the request and the identity."
         if role == "authenticator":
             fix = 'take only services, the request and a parameter named "credential".'
-        is_response = is_subclass(parts.core, BaseResponse)
-        if parts.core is EMPTY or is_response or factories.is_value_type(parts.core):
-            raise Mistake(f"{subject} cannot be provided.", fix)
-        name = name_of(parts.core)
-        message = f"{subject} cannot be bound: no service provides {name}."
-        raise UnknownType(message, "register it with @service, add_service or add_instance.", name)
+        elif takes_inputs:
+            fix = (
+                "take only services, the request, the identity, typed path parameters, and what "
+                "is marked with Query(), Header() or Cookie()."
+            )
+        raise Mistake(f"{subject} cannot be provided.", fix)
 
 
 def report_parameter(

@@ -41,7 +41,6 @@ from rakuda.tree import Node, Route, Templates, Tree
 A = TypeVar("A", bound=a.Action)
 
 
-@sharing()
 def build_tree(root: a.GroupAction, declared: list[a.Placed]) -> tuple[Tree, list[Problem]]:
     """If there are problems, the tree is only fit to be looked at."""
     refuse_commit_inside_scan()
@@ -51,7 +50,7 @@ def build_tree(root: a.GroupAction, declared: list[a.Placed]) -> tuple[Tree, lis
         logger = logging.getLogger("rakuda")
     logger.debug("Commit: running the scans.")
     scanned = run_scans(declared, problems)
-    with collector_paused():
+    with collector_paused(), sharing():
         tree = _build(root, declared, scanned, logger, problems)
     found = problems.in_order()
     logger.debug("Commit: %d routes, %d problems.", len(tree.routes), len(found))
@@ -86,7 +85,7 @@ def _build(
     settle_routes(drafts, problems)
 
     logger.debug("Commit: planning %d views.", len(drafts))
-    maker = RouteMaker(services, checks, problems)
+    maker = RouteMaker(drafts, services, checks, problems)
     for draft in drafts:
         if not draft.is_replaced:
             draft.group.routes.extend(maker.make(draft))
@@ -98,13 +97,14 @@ def _build(
     tree = Tree(
         root=node,
         routes=routes,
-        services=MappingProxyType(services.services),
+        services=MappingProxyType(services.for_tree(routes)),
         subscribers=subscribers(_app_wide(a.SubscriberAction, placed), problems),
         scans=tuple(scanned.scans),
         templates=_templates(_app_wide(a.TemplatesAction, placed), node, problems),
         logger=logger,
         strict_errors=top.options.get("strict_errors", True),
         max_streams=top.options.get("max_streams"),
+        task_threads=top.options.get("task_threads", 4),
         findings=tuple(problems.findings),
     )
     if documents and not problems:
@@ -170,6 +170,7 @@ def _node(group: Group, nodes: dict[Group, Node]) -> Node:
         error_handlers=group.error_handlers,
         authenticator=group.authenticator,
         requirements=group.requirements,
+        required_services=group.inherited.get("services", ()),
         max_body=group.inherited.get("max_body", MAX_BODY),
         routes=_sorted(group.routes),
         children=tuple(sorted(children, key=_content) if len(children) > 1 else children),
