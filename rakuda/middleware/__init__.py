@@ -10,6 +10,7 @@ from rakuda.middleware.metrics import Metrics
 from rakuda.middleware.rate_limit import RateLimit
 from rakuda.middleware.request_id import RequestId
 from rakuda.middleware.security_headers import SecurityHeaders
+from rakuda.middleware.sentry import Sentry
 from rakuda.middleware.sessions import Sessions
 from rakuda.middleware.tracing import Tracing
 from rakuda.middleware.trusted_hosts import TrustedHosts
@@ -25,6 +26,7 @@ __all__ = [
     "RateLimit",
     "RequestId",
     "SecurityHeaders",
+    "Sentry",
     "Sessions",
     "Tracing",
     "TrustedHosts",

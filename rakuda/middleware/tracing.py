@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 from wsgiref.types import WSGIEnvironment
 
-from rakuda._webob import swap_body
 from rakuda.errors import HTTPError
 from rakuda.middleware._checked import Checked
 from rakuda.middleware._labels import OTHER_METHOD, method_label
 from rakuda.middleware._origins import split_host
-from rakuda.middleware._streams import at_stream_end
+from rakuda.middleware._streams import at_stream_end, run_steps
 from rakuda.parsing.media import environ_key
 from rakuda.request import Handler, Request
-from rakuda.responses.base import Response, close_body, is_stream
+from rakuda.responses.base import Response, is_stream
 
 if TYPE_CHECKING:
     from opentelemetry.context import Context
@@ -71,7 +70,7 @@ class Tracing(Checked):
             self._context.detach(token)
         status = int(response.status[:3])
         if is_stream(response):
-            swap_body(response, _InContext(response.app_iter, self._context, current))
+            run_steps(response, _InContext(self._context, current).run)
             at_stream_end(request, response, partial(self._end, span, request, status))
         else:
             self._end(span, request, status, None)
@@ -101,20 +100,13 @@ class Tracing(Checked):
 
 
 class _InContext:
-    """A stream whose span is current while its code runs, and not while the server's does."""
+    """Keeps a stream's span current while its code runs, and not while the server's does."""
 
-    def __init__(self, chunks: Iterable[bytes], contexts: ModuleType, current: Context) -> None:
-        self._chunks = chunks
+    def __init__(self, contexts: ModuleType, current: Context) -> None:
         self._contexts = contexts
         self._current = current
 
-    def __iter__(self) -> Iterator[bytes]:
-        return iter(partial(self._run, next, iter(self._chunks), None), None)
-
-    def close(self) -> None:
-        self._run(close_body, self._chunks)
-
-    def _run(self, step: Callable[..., Any], *arguments: object) -> Any:
+    def run(self, step: Callable[..., Any], *arguments: object) -> Any:
         token = self._contexts.attach(self._current)
         try:
             return step(*arguments)
