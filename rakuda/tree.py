@@ -15,6 +15,7 @@ from rakuda.errors import HTTPError
 from rakuda.events import Event
 from rakuda.problems import Finding, Location, Mistake
 from rakuda.request import Middleware, Request
+from rakuda.routing.overlaps import narrows
 from rakuda.routing.patterns import Path
 from rakuda.routing.trie import Trie
 
@@ -237,6 +238,8 @@ class Tree:
     strict_errors: bool
     max_streams: int | None
     task_threads: int
+    base_url: str | None
+    strict: bool
     # The rakuda.openapi.OpenAPI of each add_openapi(), with the node that it was called on.
     documents: tuple[tuple[Any, Node], ...] = field(default=())
     findings: tuple[Finding, ...] = ()  # what the commit noticed, and let pass
@@ -255,3 +258,20 @@ class Tree:
         if None in limits:
             return None
         return max([limit for limit in limits if limit is not None], default=self.root.max_body)
+
+
+def routes_outside(root: Node, is_relevant: Callable[[Node], bool]) -> Iterator[tuple[Route, Node]]:
+    """The routes that spell out a relevant group's prefix, and stand in no group with it."""
+    lines = list(root.walk())
+    nodes = [node for *_, node in lines if node.adds_prefix and is_relevant(node)]
+    relevant = {node.prefix.outline: node for node in reversed(nodes)}
+    sizes = sorted({len(outline) for outline in relevant}, reverse=True)
+    for line in lines if relevant else ():
+        inside = {node.prefix.outline for node in line}
+        for route in line[-1].routes:
+            path, outline = route.full_path, route.full_path.outline
+            around = [relevant[outline[:size]] for size in sizes if outline[:size] in relevant]
+            if path.has_affixes:
+                around += [node for node in nodes if narrows(path, node.prefix)]
+            if outer := next((n for n in around if n.prefix.outline not in inside), None):
+                yield route, outer

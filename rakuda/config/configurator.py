@@ -61,6 +61,8 @@ class Configurator:
         strict_errors: Whether an `HTTPError` that a route's `errors=` lacks becomes a 500.
         max_streams: How many event streams may be open at once. The default depends on the server.
         task_threads: How many threads run `Tasks`. With 0, each request runs its own as it ends.
+        base_url: The site's address, such as "https://example.com/shop", for `absolute_url_for`.
+        strict: Whether the certain findings of `rakuda check` stop the app too.
         **shared: The options that every route inherits, as for `group()`.
     """
 
@@ -74,10 +76,16 @@ class Configurator:
         *,
         max_streams: int | None = None,
         task_threads: int = 4,
+        base_url: str | None = None,
+        strict: bool = False,
         **shared: Unpack[o.SharedOptions],
     ) -> None:
-        own = {"logger": logger, "strict_errors": strict_errors, "max_streams": max_streams}
-        own["task_threads"] = task_threads
+        own: dict[str, Any] = {
+            "logger": logger,
+            "strict_errors": strict_errors,
+            "max_streams": max_streams,
+        }
+        own |= {"task_threads": task_threads, "base_url": base_url, "strict": strict}
         self._group = a.GroupAction(
             Location.of_caller(), legible_options({**own, **shared}), "", None
         )
@@ -404,7 +412,7 @@ class Configurator:
     def add_templates(
         self, directory: str | os.PathLike[str], **options: Unpack[TemplateOptions]
     ) -> None:
-        """Add a folder of Jinja2 templates, for `request.render()`. Needs the extra `templates`.
+        """Add Jinja2 templates, for `responses.template()`. Needs the extra `templates`.
 
             config.add_templates("templates", filters={"money": money})
 
@@ -412,6 +420,10 @@ class Configurator:
             directory: The folder. A relative one starts at the calling file.
             filters: Filters by name, for the templates of every folder.
             globals: Values and functions by name, for the templates of every folder.
+            tests: Tests by name, as in `{% if user is staff %}`, for every folder.
+            extensions: Jinja2 extensions, as classes or import paths such as "jinja2.ext.i18n".
+            setup: A function that is given the `jinja2.Environment` before templates are compiled.
+            override: This folder's files, filters, globals and tests win over other folders'.
         """
         self._add(a.TemplatesAction, options, directory)
 
@@ -444,6 +456,11 @@ class Configurator:
             tree, problems = self._build()
             if problems:
                 raise ConfigurationError(problems)
+            if tree.strict:
+                from rakuda.check.rules import certain_problems  # which no other app pays for
+
+                if problems := certain_problems(tree):
+                    raise ConfigurationError(problems)
             record.tree = tree
         return record.tree
 

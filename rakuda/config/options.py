@@ -17,6 +17,7 @@ from rakuda.errors import HTTPError
 from rakuda.openapi import OpenAPIOptions
 from rakuda.problems import Mistake, closest
 from rakuda.request import Middleware
+from rakuda.request.links import check_base_url
 from rakuda.static import StaticOptions
 from rakuda.templates.folders import TemplateOptions
 
@@ -159,6 +160,7 @@ OPTIONS: dict[str, Option] = {
     "scopes": Option(check.words, _GUARDED),
     # These hold only where they are given.
     "after": Option(check.one_or_more, (On.USE,)),
+    "base_url": Option(check_base_url, (On.ROOT,)),
     "before": Option(check.one_or_more, (On.USE,)),
     "description": Option(check.text, (*_VIEWS, On.OPENAPI)),
     "group": Option(check.later, (*_VIEWS, On.USE, On.ERROR_HANDLER, On.AUTHENTICATOR)),
@@ -168,9 +170,12 @@ OPTIONS: dict[str, Option] = {
     "method": Option(check.methods, (On.ROUTE,)),
     "name": Option(check.text, _NAMED),
     "operation_id": Option(check.text, _VIEWS),
-    "override": Option(check.flag, (*_NAMED, On.SERVICE, On.ERROR_HANDLER, On.AUTHENTICATOR)),
+    "override": Option(
+        check.flag, (*_NAMED, On.SERVICE, On.ERROR_HANDLER, On.AUTHENTICATOR, On.TEMPLATES)
+    ),
     "response_model": Option(check.later, _VIEWS),
     "status": Option(check.status, _VIEWS),
+    "strict": Option(check.flag, (On.ROOT,)),
     "strict_errors": Option(check.flag, (On.ROOT,)),
     "summary": Option(check.text, _VIEWS),
     "task_threads": Option(check.count, (On.ROOT,)),

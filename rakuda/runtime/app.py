@@ -7,6 +7,7 @@ from typing import Any, NoReturn, Self, TypeVar, final
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from rakuda.events import AppCreated, RouteRegistered
+from rakuda.request.links import app_base
 from rakuda.runtime.collector import collector_paused
 from rakuda.runtime.context import Shared
 from rakuda.runtime.dispatch import Dispatcher
@@ -120,6 +121,13 @@ class App:
     def url_for(self, name: str, /, **values: object) -> str:
         """As `Request.url_for`, but without the SCRIPT_NAME that only a request has."""
         return self._shared.urls.build(name, values)
+
+    def absolute_url_for(self, name: str, /, **values: object) -> str:
+        """As `url_for`, with `Configurator(base_url=)` in front: for a link that a job sends.
+
+        Raises RuntimeError if the app has no `base_url`.
+        """
+        return app_base(self.tree.base_url) + self.url_for(name, **values)
 
     def close(self) -> None:
         """End the event streams, wait for the tasks, and close the app's services, once."""

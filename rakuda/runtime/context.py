@@ -12,7 +12,7 @@ from rakuda.parsing.limits import form_limits
 from rakuda.request import Request
 from rakuda.routing.names import RouteNames
 from rakuda.routing.urls import Urls
-from rakuda.runtime.errors import Failures
+from rakuda.runtime.errors import ErrorRenderer
 from rakuda.runtime.events import Bus
 from rakuda.runtime.guards import Identify, identifier, identity_provider, nobody
 from rakuda.runtime.lifecycle import Lifecycle
@@ -38,13 +38,13 @@ class Shared:
         )
         self.trie = tree.index()
         self.urls = Urls(RouteNames(tree.root), self.trie, as_text)
-        self._by_place: dict[tuple[int, int], tuple[Identify, Failures]] = {}
+        self._by_place: dict[tuple[int, int], tuple[Identify, ErrorRenderer]] = {}
 
-    def for_place(self, place: Route | Node) -> tuple[Identify, Failures]:
+    def for_place(self, place: Route | Node) -> tuple[Identify, ErrorRenderer]:
         """Made once for all the routes that inherit the same authenticator and handlers."""
         key = id(place.authenticator), id(place.error_handlers)
         if key not in self._by_place:
-            failures = Failures(place.error_handlers, place.authenticator)
+            failures = ErrorRenderer(place.error_handlers, place.authenticator)
             self._by_place[key] = self._identify(place.authenticator), failures
         return self._by_place[key]
 
@@ -82,6 +82,10 @@ class Context:
         self._on_demand: dict[Any, Provider] = {}
         self._place = place
         self._path = place.full_path if isinstance(place, Route) else place.prefix
+
+    @property
+    def base_url(self) -> str | None:
+        return self.shared.tree.base_url
 
     def matchdict(self, segments: Sequence[str]) -> dict[str, str]:
         return self._path.values(segments)

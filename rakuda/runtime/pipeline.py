@@ -17,8 +17,9 @@ from rakuda.problems import name_of
 from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import ClosingBody, Response, close_body, is_stream, send
 from rakuda.responses.headers import BODILESS, header_value
+from rakuda.runtime.blame import blamed
 from rakuda.runtime.context import Context
-from rakuda.runtime.errors import Failures, log_failure
+from rakuda.runtime.errors import ErrorRenderer, log_failure
 from rakuda.runtime.results import adopt, spent_error
 from rakuda.runtime.services import unwind
 
@@ -62,7 +63,7 @@ def make_endpoint(context: Context, middleware: Sequence[Middleware], core: Hand
     return endpoint
 
 
-def _layer(middleware: Middleware, call_next: Handler, failures: Failures) -> Handler:
+def _layer(middleware: Middleware, call_next: Handler, failures: ErrorRenderer) -> Handler:
     # Calling an object looks its method up anew each time.
     call = middleware
     if not inspect.isroutine(middleware):
@@ -77,10 +78,11 @@ def _layer(middleware: Middleware, call_next: Handler, failures: Failures) -> Ha
                 return adopt(request, response)
             if isinstance(response, HTTPError):
                 raise response
-            raise TypeError(
+            wrong = TypeError(
                 f"The middleware {name_of(middleware)} returned {type(response).__name__}. "
                 "Fix: return the Response that call_next(request) gives, or another."
             )
+            raise blamed(wrong, "middleware", middleware)
         except BaseException as error:
             return failures.render(request, error)
 

@@ -20,6 +20,7 @@ from rakuda.responses.base import Response, build, close_body, is_stream
 from rakuda.responses.headers import BODILESS
 from rakuda.responses.simple import JSON
 from rakuda.responses.sse import EventStream
+from rakuda.runtime.blame import none_check
 from rakuda.runtime.context import Context, Shared
 from rakuda.runtime.events import (
     INPUT_EVENTS,
@@ -52,6 +53,7 @@ class RouteRunner:
         "_guard",
         "_invoke",
         "_json_status",
+        "_on_none",
         "_output",
         "_route_status",
         "context",
@@ -72,6 +74,7 @@ class RouteRunner:
         self._encode_items = stream_encoder(self._output)
         self._route_status = None if route.status is None else status_line(route.status)
         self._json_status = self._route_status or "200 OK"
+        self._on_none = none_check(route, shared.tree.logger, shared.tree.strict)
         self._guard = None
         if route.requirements:
             self._guard = make_guard(route.requirements, route.identities, shared.bus)
@@ -139,6 +142,8 @@ class RouteRunner:
         if isinstance(value, BaseResponse):
             return self._detour(self._send_returned, value)(environ, start_response, segments)
         try:
+            if value is None and self._on_none is not None:
+                self._on_none()
             status, headers, body = head_and_body(value, self._output, self._route_status)
         except BaseException as error:
             return self._detour(self._fail, error)(environ, start_response, segments)
@@ -192,6 +197,8 @@ class RouteRunner:
         return response
 
     def _to_response(self, request: Request, value: Any) -> Response:
+        if value is None and self._on_none is not None:
+            self._on_none()
         if self._encode_items is not None and isinstance(value, EventStream):
             value._encode = self._encode_items
         return to_response(request, value, self._output, self._route_status)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, get_origin
 
 from rakuda.auth import Basic, BasicCredential, Bearer, Identity, OAuth2, Scheme
@@ -15,8 +15,8 @@ from rakuda.config.options import On, sound_options
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.problems import Location, Mistake, did_you_mean, name_of, shown
-from rakuda.routing.overlaps import narrows
 from rakuda.tree import Alternative, Authenticator, Node, Route, reached, scopes_of
+from rakuda.tree import routes_outside as routes_outside
 
 
 def set_authenticators(
@@ -203,20 +203,3 @@ def _check_scopes(root: Node, problems: Problems) -> None:
                         did_you_mean(scope, scheme.scopes, "add it to OAuth2's scopes=."),
                     )
                     problems.add(mistake, asker.location, authenticator.location)
-
-
-def routes_outside(root: Node, is_relevant: Callable[[Node], bool]) -> Iterator[tuple[Route, Node]]:
-    """The routes that spell out a relevant group's prefix, and stand in no group with it."""
-    lines = list(root.walk())
-    nodes = [node for *_, node in lines if node.adds_prefix and is_relevant(node)]
-    relevant = {node.prefix.outline: node for node in reversed(nodes)}
-    sizes = sorted({len(outline) for outline in relevant}, reverse=True)
-    for line in lines if relevant else ():
-        inside = {node.prefix.outline for node in line}
-        for route in line[-1].routes:
-            path, outline = route.full_path, route.full_path.outline
-            around = [relevant[outline[:size]] for size in sizes if outline[:size] in relevant]
-            if path.has_affixes:
-                around += [node for node in nodes if narrows(path, node.prefix)]
-            if outer := next((n for n in around if n.prefix.outline not in inside), None):
-                yield route, outer

@@ -155,6 +155,9 @@ class ServiceGraph:
                 places += [] if other.action is _OWN_TASKS else [other.action.location]
                 need = f"{name_of(injected.key)}, which lives for one request"
                 fix = f'give it lifetime="request", or give {name_of(injected.key)} lifetime="app".'
+                # Threads must not share a transaction or a connection.
+                if other.is_generator or getattr(injected.key, "__module__", "") == "sqlite3":
+                    fix = 'give it lifetime="request".'
                 if other.action is _OWN_TASKS:
                     fix = 'give it lifetime="request", or pass the Tasks to its methods.'
             message = f"The service {name_of(key)} lives as long as the app, but needs {need}."

@@ -21,7 +21,9 @@ from rakuda.config.commit.drafts import (
 )
 from rakuda.config.commit.groups import Group, Groups
 from rakuda.config.commit.handlers import set_error_handlers, subscribers
+from rakuda.config.commit.links import route_name_check
 from rakuda.config.commit.middleware import MiddlewareChecks, order_middleware
+from rakuda.config.commit.overrides import check_overrides
 from rakuda.config.commit.problems import Problems
 from rakuda.config.commit.routes import RouteMaker
 from rakuda.config.commit.services import ServiceGraph
@@ -33,7 +35,6 @@ from rakuda.introspect.sharing import sharing
 from rakuda.openapi import OpenAPI
 from rakuda.parsing.limits import MAX_BODY
 from rakuda.problems import Problem, name_of
-from rakuda.routing.names import RouteNames
 from rakuda.runtime.collector import collector_paused
 from rakuda.templates.folders import TemplateFolder, load_templates
 from rakuda.tree import Node, Route, Templates, Tree
@@ -82,7 +83,7 @@ def _build(
     drafts, documents = _drafts(placed, groups, problems)
     drafts = drop_lifted(drafts, problems)
     groups.check_emptiness()
-    settle_routes(drafts, problems)
+    replaced = settle_routes(drafts, problems)
 
     logger.debug("Commit: planning %d views.", len(drafts))
     maker = RouteMaker(drafts, services, checks, problems)
@@ -93,6 +94,7 @@ def _build(
     node = _node(top, nodes)
     check_guards(node, maker.doubted, problems)
     routes = _sorted(route for each in nodes.values() for route in each.routes)
+    check_overrides(replaced, routes, problems)
 
     tree = Tree(
         root=node,
@@ -100,10 +102,12 @@ def _build(
         services=MappingProxyType(services.for_tree(routes)),
         subscribers=subscribers(_app_wide(a.SubscriberAction, placed), problems),
         scans=tuple(scanned.scans),
-        templates=_templates(_app_wide(a.TemplatesAction, placed), node, problems),
+        templates=_templates(_app_wide(a.TemplatesAction, placed), node, drafts, problems),
         logger=logger,
         strict_errors=top.options.get("strict_errors", True),
         max_streams=top.options.get("max_streams"),
+        base_url=top.options.get("base_url"),
+        strict=top.options.get("strict", False),
         task_threads=top.options.get("task_threads", 4),
         findings=tuple(problems.findings),
     )
@@ -195,7 +199,7 @@ def _content(node: Node) -> tuple[object, ...]:
 
 
 def _templates(
-    actions: list[a.TemplatesAction], root: Node, problems: Problems
+    actions: list[a.TemplatesAction], root: Node, drafts: list[Draft], problems: Problems
 ) -> Templates | None:
     if not actions:
         return None
@@ -204,8 +208,7 @@ def _templates(
         options = sound_options(action, On.TEMPLATES, problems)
         base = folder_of(action.location)
         folders.append(TemplateFolder(action.directory, base, options, action.location))
-    # After another problem, a route that a template names may be missing because of that one.
-    templates, found = load_templates(folders, None if problems else RouteNames(root).check)
+    templates, found = load_templates(folders, route_name_check(root, drafts, problems))
     # With an option such as filters= refused, each use of a filter would be a problem too.
     is_doubted = any(map(problems.is_doubted, actions))
     declarations = {action.location for action in actions}
