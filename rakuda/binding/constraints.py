@@ -8,16 +8,16 @@ import enum
 import operator
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from msgspec import inspect as mi
 
 from rakuda.binding import formats
-from rakuda.binding.demands import Must, Test
+from rakuda.binding.demands import InvalidFields, Mismatch, Must, Test
 from rakuda.binding.scalars import NATIVE, SCALARS, scalar_of
 from rakuda.errors import InputError, Source
-from rakuda.introspect.models import MAPPINGS, MODELS, bare
+from rakuda.introspect.models import MAPPINGS, MODELS, Model, bare, failed_field
 from rakuda.parsing.limits import MAX_INPUT_ERRORS
 
 REQUIRED = "Is required."
@@ -68,8 +68,12 @@ class TooManyErrors(Exception):
 class Errors:
     """The invalid inputs of one request."""
 
+    path = ""  # of the field that `add` starts from
+
     def __init__(self) -> None:
         self.found: list[InputError] = []
+        # For each list whose positions are not the client's indexes, those indexes.
+        self.indexes: dict[tuple[Source, str], Sequence[int]] = {}
 
     def add(self, source: Source, field: str, message: str) -> None:
         self.found.append(InputError(source, field, str(message)))
@@ -80,6 +84,10 @@ class Errors:
 def member_path(path: str, name: str) -> str:
     name = name if len(name) <= 64 else name[:64] + "…"  # a key can be the client's own
     return f"{path}.{name}" if path else name
+
+
+def joined(path: str, below: str) -> str:
+    return f"{path}.{below}" if path and below and below[0] != "[" else path + below
 
 
 def shape_of(info: mi.Type) -> Shape:
@@ -129,7 +137,7 @@ def length_message(extreme: str, length: int, unit: str) -> str:
 
 
 def pattern_message(pattern: str) -> str:
-    return formats.MESSAGES.get(pattern) or Must(f"match the pattern {pattern}")
+    return formats.MESSAGES.get(pattern) or Mismatch(f"match the pattern {pattern}")
 
 
 def constraints(info: mi.Type) -> list[Test]:
@@ -147,7 +155,9 @@ def constraints(info: mi.Type) -> list[Test]:
     if (longest := getattr(info, "max_length", None)) is not None:
         tests.append((lambda v: len(v) <= longest, length_message("most", longest, unit)))
     if (pattern := getattr(info, "pattern", None)) is not None:
-        tests.append((compile_pattern(pattern).search, str(own or pattern_message(pattern))))
+        tests.append(
+            (compile_pattern(pattern).search, str(own) if own else pattern_message(pattern))
+        )
     if (zoned := getattr(info, "tz", None)) is not None:
         tests.append((lambda v: (v.tzinfo is not None) == zoned, NEEDS_ZONE if zoned else NO_ZONE))
     if own and pattern is None:  # beside a pattern, it would be untrue of a length
@@ -165,6 +175,13 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 def _against(holds: Callable[[Any, Any], bool], bound: object) -> Callable[[Any], bool]:
     return lambda value: holds(value, bound)
+
+
+def check_messages(info: Model, error: ValueError) -> Mapping[str, str]:
+    """What a model's own check says, by field."""
+    if isinstance(error, InvalidFields):
+        return error.messages
+    return {failed_field(info, error) or "": check_message(error)}
 
 
 def check_message(error: ValueError) -> str:

@@ -11,8 +11,8 @@ from msgspec import inspect as mi
 
 from rakuda.binding.constraints import Errors
 from rakuda.binding.input.fields import ABSENT, FAILED, Field
+from rakuda.binding.input.groups import FieldGroup
 from rakuda.binding.input.json_body import JSONBody, RawBody
-from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import Plan
 from rakuda.introspect.models import MODELS, bare, is_pydantic_model
 from rakuda.introspect.signatures import EMPTY

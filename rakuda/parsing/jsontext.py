@@ -6,9 +6,9 @@ from wsgiref.types import WSGIEnvironment
 
 import msgspec
 
-from rakuda.errors import BadRequest, HTTPError, UnsupportedMediaType, exempt
+from rakuda.errors import BadRequest, ContentTooLarge, HTTPError, UnsupportedMediaType, exempt
 from rakuda.parsing.body import BODY_KEY, FAILURE_KEY, broken_stream, read_body
-from rakuda.parsing.limits import MAX_JSON_DEPTH, MAX_JSON_DIGITS
+from rakuda.parsing.limits import MAX_FORM_TEXT, MAX_JSON_DEPTH, MAX_JSON_DIGITS
 from rakuda.parsing.media import (
     decode_text,
     find_codec,
@@ -17,6 +17,7 @@ from rakuda.parsing.media import (
     parse_content_type,
     require_no_content_coding,
 )
+from rakuda.parsing.uploads import Upload
 
 _USUAL_TYPES = ("application/json", "application/json; charset=utf-8")
 # A look-up is quicker than checking the digits and converting them.
@@ -66,12 +67,34 @@ def _normalized(environ: WSGIEnvironment, data: bytes) -> bytes:
             raise exempt(UnsupportedMediaType(message))
         codec = find_codec(parameters.get("charset"))
     require_no_content_coding(environ)
+    return _in_utf_8(data, codec, "The body")
+
+
+def field_json(value: str | Upload) -> bytes | None:
+    """As `read_json`, for a field or a Blob of a form; None if it is not well-formed JSON."""
+    if isinstance(value, str):
+        data, codec = value.encode(errors="surrogatepass"), "utf_8"
+    elif not is_json(value.content_type):
+        return None
+    elif value.size > MAX_FORM_TEXT:
+        raise exempt(ContentTooLarge(f"The form has more than {MAX_FORM_TEXT} bytes of JSON."))
+    else:
+        data, codec = value.read(), find_codec(value.charset)
+    data = _in_utf_8(data, codec, "A form field")
+    try:
+        _skip(data)
+    except msgspec.DecodeError:
+        return None
+    return data
+
+
+def _in_utf_8(data: bytes, codec: str, what: str) -> bytes:
     # A byte-order mark or the zero bytes of UTF-16 say more than a label does.
     codec = marked_codec(data) or codec
     if codec != "utf_8":
-        data = decode_text(data, codec, "The body").encode()
+        data = decode_text(data, codec, what).encode()
     elif not data.isascii():
-        decode_text(data, codec, "The body")  # msgspec checks only the strings that it keeps
+        decode_text(data, codec, what)  # msgspec checks only the strings that it keeps
     if is_too_deep(data):
         raise exempt(BadRequest(f"The JSON is nested more than {MAX_JSON_DEPTH} levels deep."))
     return data

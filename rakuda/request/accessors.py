@@ -77,6 +77,7 @@ def _lenient_path(name: str, key: str) -> Any:
     original = getattr(BaseRequest, name)
 
     def get(request: BaseRequest) -> str:
+        """This part of the path, decoded as UTF-8."""
         return wsgi_bytes(request.environ.get(key, "")).decode(errors="replace")
 
     return property(get, original.fset, original.fdel)
@@ -150,6 +151,7 @@ class SafeRequest(BaseRequest):
 
     @property  # type: ignore[override]
     def cookies(self) -> Mapping[str, str]:
+        """The cookies by name, as text. Of two with one name, the first counts."""
         text = self.environ.get("HTTP_COOKIE", "")
         if self._cookies is None or self._cookies[0] is not text:
             self._cookies = text, MappingProxyType(parse_cookies(text))
@@ -161,6 +163,7 @@ class SafeRequest(BaseRequest):
 
     @property
     def body(self) -> bytes:
+        """The whole body. Past the route's `max_body` it raises a 413."""
         return read_body(self.environ, self._max_body())
 
     @body.setter
@@ -184,6 +187,7 @@ class SafeRequest(BaseRequest):
 
     @property
     def body_file_seekable(self) -> IO[bytes]:
+        """The same as `body_file`."""
         return self.body_file
 
     @property  # type: ignore[override]
@@ -232,11 +236,13 @@ class SafeRequest(BaseRequest):
 
     @property
     def path(self) -> str:
+        """The path with SCRIPT_NAME, percent-encoded and without the query."""
         environ = self.environ
         return quote_path(environ.get("SCRIPT_NAME", "") + environ.get("PATH_INFO", ""))
 
     @property
     def path_url(self) -> str:
+        """`path` after the scheme and the client's Host. For a link, use `absolute_url_for`."""
         return self.host_url + self.path
 
     def copy(self) -> Self:
@@ -247,9 +253,11 @@ class SafeRequest(BaseRequest):
         return other
 
     def make_body_seekable(self) -> None:
+        """Read the body into memory, so that `wsgi.input` can be read again."""
         self.environ["wsgi.input"] = io.BytesIO(self.body)
 
     def copy_body(self) -> None:
+        """The same as `make_body_seekable`."""
         self.make_body_seekable()
 
     if not TYPE_CHECKING:  # the inherited types stand

@@ -32,6 +32,10 @@ class Item(msgspec.Struct):
     parts: list[Item] = []
 
 
+class WithBytes(msgspec.Struct):
+    data: bytes
+
+
 def plain(id: int, body: Item, verbose: bool = False) -> list[object]:
     return [id, body.parts[0].name, verbose]
 
@@ -184,7 +188,7 @@ UNBINDABLE = [
     (Annotated[Email, Meta(max_length=9)], "Meta(pattern=..., max_length=254"),
     (UserId, "mark it with Query()"),
     (Annotated[bytes, Query()], "text cannot become"),
-    (Annotated[Item, Query()], 'in the field "parts" of Item'),
+    (Annotated[WithBytes, Query()], 'in the field "data" of WithBytes'),
     (Annotated[Other, Query(name="o")], "drop name="),
     (Annotated[MarkedInside, Query()], "a marker has no effect"),
     (Annotated[Upload, Query()], "a file cannot come from the query"),

@@ -16,7 +16,8 @@ from rakuda import ConfigurationError, Configurator, Form, Header, Query
         ("x[10]=3&x[0]=1&x[2]=2", [1, 2, 3]),
         ("x[]=3&x[0]=1", [1, 3]),
         ("x=1&x[]=2", [1]),
-        ("x[a]=1&xx[]=1&x[1234567890]=1", []),
+        ("x[a]=1&xx[]=1", []),
+        ("x.1=2&x.0=1", [1, 2]),
     ],
 )
 def test_brackets_fill_a_list_in_a_query_and_in_a_form(query, want):

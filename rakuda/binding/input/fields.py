@@ -11,21 +11,22 @@ from typing import Any
 from msgspec import inspect as mi
 
 from rakuda.binding import formats
-from rakuda.binding.constraints import REQUIRED, Errors, constraints
+from rakuda.binding.constraints import REQUIRED, Errors, constraints, joined
 from rakuda.binding.converters import Converter, converter
-from rakuda.binding.demands import Invalid, Test
+from rakuda.binding.demands import Invalid, Must, Test
 from rakuda.binding.markers import Query
 from rakuda.errors import Source
 from rakuda.introspect.annotations import Parts, refuse_ignored_constraints
 from rakuda.introspect.models import bare, describe_with_metadata
 from rakuda.introspect.signatures import EMPTY
+from rakuda.parsing.limits import MAX_INDEX_DIGITS
 from rakuda.parsing.uploads import Upload
 from rakuda.problems import Mistake, name_of
 
 ABSENT: Any = object()  # as a default: leave the field to its model
 FAILED: Any = object()
-NO_BLANK: Any = object()  # in Annotated: text that stands for another type, so a blank is no value
 
+BAD_INDEX = Must(f"give each item an index of 1 to {MAX_INDEX_DIGITS} digits")
 CONTAINERS = {mi.SetType: set, mi.FrozenSetType: frozenset, mi.VarTupleType: tuple}
 
 
@@ -39,6 +40,8 @@ class Blank(enum.Enum):
 
 class Items(list[str | Upload]):
     """A list's items, with the client's index of each, and the places that must not be blank."""
+
+    has_long_index = False
 
     def __init__(
         self, items: Iterable[str | Upload], indexes: Sequence[int], gaps: Container[int] = ()
@@ -124,6 +127,19 @@ class Field:
     def required(self) -> bool:
         return self.default is EMPTY
 
+    @property
+    def is_nested(self) -> bool:
+        return False
+
+    @property
+    def is_gathered(self) -> bool:
+        """Whether it also comes under longer names, such as `ids[0]` or `address.city`."""
+        return self.is_nested or self.type.container is not None
+
+    @property
+    def has_uploads(self) -> bool:
+        return self.type.is_upload
+
     def read(self, given: Sequence[str | Upload], errors: Errors) -> Any:
         """The value from all that was sent under this name, or FAILED."""
         kind = self.type
@@ -131,13 +147,26 @@ class Field:
             if given and (kind.takes_blank or self.source == "path" or not is_blank(given[-1])):
                 return self._judged(self._convert(given[-1], self.name, errors), errors)
             return self._fallback(was_blank=bool(given), errors=errors)
+        if isinstance(given, Items) and given.has_long_index:
+            errors.add(self.source, self.name, BAD_INDEX)
+            return FAILED
         items = self._items(given, errors)
         if not items:
             return self._fallback(was_blank=bool(given), errors=errors)
         if any(item is FAILED for item in items):
             return FAILED
-        value = kind.container(items)
-        for passes, message in kind.container_tests:
+        if isinstance(given, Items) or len(items) < len(given):
+            self._note_indexes(given, len(items) < len(given), errors)
+        return self._checked(kind.container(items), errors)
+
+    def _note_indexes(self, given: Sequence[str | Upload], has_lost: bool, errors: Errors) -> None:
+        indexes = given.indexes if isinstance(given, Items) else range(len(given))
+        if has_lost:
+            indexes = [at for at, item in zip(indexes, given, strict=True) if not is_blank(item)]
+        errors.indexes[self.source, joined(errors.path, self.name)] = indexes
+
+    def _checked(self, value: Any, errors: Errors) -> Any:
+        for passes, message in self.type.container_tests:
             if not passes(value):
                 errors.add(self.source, self.name, message)
                 return FAILED

@@ -19,8 +19,9 @@ from rakuda.binding.constraints import (
     UNKNOWN_FIELD,
     Errors,
     Shape,
-    check_message,
+    check_messages,
     constraints,
+    joined,
     member_path,
     must_be,
     of_key,
@@ -36,7 +37,6 @@ from rakuda.introspect.models import (
     Model,
     bare,
     constructor,
-    failed_field,
     is_any,
     private_fields,
     unsettable_fields,
@@ -205,9 +205,9 @@ class CarefulDecoder:
             try:
                 return construct(values)
             except ValueError as error:
-                attribute = failed_field(info, error)
-                inner = member_path(path, attribute) if attribute else path
-                return _fail(errors, inner, check_message(error))
+                for name, message in check_messages(info, error).items():
+                    _fail(errors, joined(path, name), message)
+                return FAILED
 
         return read
 

@@ -1,17 +1,33 @@
-"""The ways in which clients send a list: `ids=1&ids=2`, `ids[]=1`, `ids[0]=1` and `ids=1,2`."""
+"""The ways in which clients send a list: `ids=1&ids=2`, `ids[]=1`, `ids[0]=1` and `ids=1,2`.
+
+The names that lead into a nested field are gathered under it in the same pass.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from operator import itemgetter
+from typing import TypeAlias
 
 from rakuda.binding.input.fields import Blank, Field, Items, is_blank
+from rakuda.errors import BadRequest, exempt
+from rakuda.parsing.limits import MAX_INDEX_DIGITS, MAX_NAME_DEPTH
 from rakuda.parsing.uploads import Upload
 
-_BRACKETS = re.compile(r"(.+)\[([0-9]{0,9})\]", re.DOTALL)
+Given: TypeAlias = dict[str, list[str | Upload]]
+
+_INDEX = re.compile(r"\[([0-9]*+)\]|\.([0-9]++)")
 # A comma between quotes separates nothing (RFC 9110, 5.6.1 and 5.6.4).
 _HEADER_ITEM = re.compile(r'(?:(?<![^\s,=/])"(?:[^"\\]|\\.)*+"?|[^,])++')
+
+
+class Branch(list[str | Upload]):
+    """What was sent under a nested field's own name, with what was sent below it."""
+
+    def __init__(self, own: Iterable[str | Upload]) -> None:
+        super().__init__(own)
+        self.below: Given = {}  # by the rest of the name, such as "[0].qty"
 
 
 def header_items(text: str) -> list[str]:
@@ -19,16 +35,14 @@ def header_items(text: str) -> list[str]:
     return [item for piece in pieces if (item := piece.strip())]
 
 
-def gather_lists(
-    given: dict[str, list[str | Upload]], lists: Mapping[str, Field], names: Container[str]
-) -> None:
+def gather_lists(given: Given, lists: Mapping[str, Field], names: Container[str]) -> None:
     """Put the items of each list under its plain name. `names` are all that the route reads."""
-    if "[" in "".join(given):
-        _drop_brackets(given, lists, names)
+    if "[" in (text := "".join(given)) or "." in text or "{" in text:
+        _gather(given, lists, names)
     with_blanks = []
     for name, field in lists.items():
-        if name in given:
-            if field.separator:
+        if name in given and not field.is_nested:
+            if field.separator and not getattr(given[name], "has_long_index", False):
                 given[name] = _split(given[name], field.separator)
             if any(map(is_blank, given[name])):
                 with_blanks.append(name)
@@ -37,20 +51,44 @@ def gather_lists(
             _mark_gaps(name, given, lists)
 
 
-def _drop_brackets(
-    given: dict[str, list[str | Upload]], lists: Container[str], names: Container[str]
-) -> None:
+def holder_of(key: str, names: Iterable[str]) -> str | None:
+    """The longest of the names that `key` leads into."""
+    fitting = [n for n in names if key.startswith(n) and key.startswith((".", "[", "{}"), len(n))]
+    return max(fitting, key=len) if fitting else None
+
+
+def _gather(given: Given, lists: Mapping[str, Field], names: Container[str]) -> None:
     found: dict[str, list[tuple[int | None, str | Upload]]] = {}
+    too_long = set()
     for key in list(given):
-        match = _BRACKETS.fullmatch(key)
-        if match and match[1] in lists and match[1] not in given and key not in names:
-            index = int(match[2]) if match[2] else None
-            found.setdefault(match[1], []).extend((index, item) for item in given.pop(key))
+        if key in names or (name := holder_of(key, lists)) is None:
+            continue
+        if lists[name].is_nested:
+            _branch_off(given, name, key)
+        elif name not in given and (match := _INDEX.fullmatch(key, len(name))):
+            if len(digits := match[1] or match[2] or "") > MAX_INDEX_DIGITS:
+                too_long.add(name)
+            index = int(digits[:MAX_INDEX_DIGITS]) if digits else None
+            found.setdefault(name, []).extend((index, item) for item in given.pop(key))
     for name, pairs in found.items():
         numbered = sorted(((at, item) for at, item in pairs if at is not None), key=itemgetter(0))
         after = numbered[-1][0] + 1 if numbered else 0
         numbered += enumerate((item for at, item in pairs if at is None), after)
-        given[name] = Items([item for _, item in numbered], [at for at, _ in numbered])
+        items = given[name] = Items([item for _, item in numbered], [at for at, _ in numbered])
+        items.has_long_index = name in too_long
+
+
+def _branch_off(given: Given, name: str, key: str) -> None:
+    rest = key[len(name) :]
+    if rest.count(".") + rest.count("[") > MAX_NAME_DEPTH:
+        message = f"The name of a field is nested more than {MAX_NAME_DEPTH} levels deep."
+        raise exempt(BadRequest(message))
+    if not isinstance(branch := given.get(name, ()), Branch):
+        branch = given[name] = Branch(branch)
+    if rest == "{}":  # how axios marks JSON
+        branch += given.pop(key)
+    else:
+        branch.below[rest] = given.pop(key)
 
 
 def _split(values: Iterable[str | Upload], separator: str) -> list[str | Upload]:
@@ -58,11 +96,11 @@ def _split(values: Iterable[str | Upload], separator: str) -> list[str | Upload]
     return [item for value in values if value for item in str(value).split(separator)]
 
 
-def _mark_gaps(name: str, given: dict[str, list[str | Upload]], lists: Mapping[str, Field]) -> None:
+def _mark_gaps(name: str, given: Given, lists: Mapping[str, Field]) -> None:
     """Two lists of one length are the columns of a table, where a dropped blank breaks the rows."""
     items = given[name]
     blanks = [at for at, item in enumerate(items) if is_blank(item)]
-    if len(blanks) == len(items):
+    if len(blanks) == len(items) or (isinstance(items, Items) and items.has_long_index):
         return
     last = max(at for at, item in enumerate(items) if not is_blank(item))
     gaps: set[int] = set()

@@ -15,7 +15,8 @@ from pydantic_core import ErrorDetails
 
 from rakuda.binding import constraints as rules
 from rakuda.binding.constraints import Errors
-from rakuda.binding.demands import Must
+from rakuda.binding.demands import InvalidFields, Must
+from rakuda.binding.input.places import as_sent, failed_places
 from rakuda.errors import Source
 
 _MANY_ERRORS = 1000
@@ -72,10 +73,17 @@ def each_error(error: pydantic.ValidationError) -> Iterator[ErrorDetails]:
 def report(
     found: Iterable[ErrorDetails], data: Any, source: Source, known: set[str], errors: Errors
 ) -> None:
-    for field, same in groupby(found, lambda details: _field(details, data)):
-        if field not in known:
+    failed = failed_places(source, errors)  # pydantic was not given these, and would miss them
+    for place, same in groupby(found, lambda details: _field(details, data)):
+        field = as_sent(place, source, errors) if errors.indexes else place
+        if field not in known and rules.joined(errors.path, field) not in failed:
             known.add(field)
             details, *others = islice(same, 20)  # a union gives one error for each member
+            if isinstance(named := details.get("ctx", {}).get("error"), InvalidFields):
+                for name, text in named.messages.items():
+                    if rules.joined(errors.path, inner := rules.joined(field, name)) not in failed:
+                        errors.add(source, inner, text)
+                continue
             nouns = [_noun(each["type"]) for each in (details, *others)]
             message = _message(details)
             if all(nouns):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cache
@@ -12,13 +13,16 @@ import pydantic
 from pydantic.fields import FieldInfo
 
 from rakuda.binding.constraints import Errors
+from rakuda.binding.demands import Invalid, Must
 from rakuda.binding.input.fields import FAILED, TextType, text_type
 from rakuda.binding.pydantic.adapters import adapter, input_validator
 from rakuda.binding.pydantic.errors import each_error, report
 from rakuda.binding.pydantic.screening import Screen
 from rakuda.errors import Source
-from rakuda.introspect.annotations import Parts, take_apart, uses_pydantic, within
-from rakuda.problems import Mistake, MistakeKind
+from rakuda.introspect.annotations import Parts, field_types, take_apart, uses_pydantic, within
+from rakuda.introspect.models import is_pydantic_model
+from rakuda.problems import Mistake, MistakeKind, name_of
+from rakuda.responses.encoding import encode_json
 
 _EARLY_VALIDATORS = (pydantic.BeforeValidator, pydantic.WrapValidator, pydantic.PlainValidator)
 _LISTS = (list, set, frozenset, tuple, Sequence, Set)
@@ -26,12 +30,36 @@ _LISTS = (list, set, frozenset, tuple, Sequence, Set)
 
 def sees_text_first(model: Any, name: str | None = None) -> bool:
     """Whether a validator of the whole model, or of this field, runs before any conversion."""
-    known = model.__pydantic_decorators__
+    if (known := getattr(model, "__pydantic_decorators__", None)) is None:
+        return False
     found = [*known.model_validators.values(), *known.root_validators.values()]
     for each in (*known.field_validators.values(), *known.validators.values()):
         if name is not None and {name, "*"} & set(each.info.fields):
             found.append(each)
     return any(each.info.mode != "after" for each in found)
+
+
+def fields_of(model: Any) -> Mapping[str, FieldInfo]:
+    """Of a pydantic model, or of a dataclass or TypedDict within one."""
+    if is_pydantic_model(model):
+        own: Mapping[str, FieldInfo] = model.__pydantic_fields__
+        return own
+    cls, hints = get_origin(model) or model, field_types(model)
+    defaults: dict[str, Any]
+    if dataclasses.is_dataclass(cls):
+        defaults = {
+            each.name: each.default if isinstance(each.default, FieldInfo) else each
+            for each in dataclasses.fields(cls)
+            if each.init
+        }
+    elif hasattr(cls, "__required_keys__"):
+        defaults = {name: ... if name in cls.__required_keys__ else None for name in hints}
+    else:
+        raise Mistake(f"pydantic cannot build {name_of(model)}.", "make it a pydantic model.")
+    return {
+        name: FieldInfo.from_annotated_attribute(hints.get(name, Any), default)
+        for name, default in defaults.items()
+    }
 
 
 def wire_names(name: str, field: FieldInfo, config: Mapping[str, Any]) -> list[str]:
@@ -52,13 +80,13 @@ def field_type(parts: Parts, is_seen_first: bool, is_required: bool) -> TextType
     try:
         kind = text_type(Parts(parts.core, extras=ours).annotation)
     except Mistake:
-        if uses_pydantic(parts.core) and not is_seen_first and not _has_early_validator(parts):
+        if uses_pydantic(parts.core) and not is_seen_first and not has_early_validator(parts):
             raise
         is_list = (get_origin(parts.core) or parts.core) in _LISTS
         may_lack = any(take_apart(each).optional for each in get_args(parts.core))
         as_list = list[str | None] if may_lack else list[str]
         kind = replace(text_type(as_list if is_list else str), takes_blank=False)
-    if kind.is_upload or not (is_seen_first or _has_early_validator(parts)):
+    if kind.is_upload or not (is_seen_first or has_early_validator(parts)):
         return kind
     # A blank that stands for neither None nor a default is the validator's to judge.
     takes_blank = kind.takes_blank or (is_required and not parts.optional and not kind.container)
@@ -70,21 +98,24 @@ def is_json_text(parts: Parts) -> bool:
     return parts.core is pydantic.Json or pydantic.Json in map(type, parts.extras)
 
 
-def _has_early_validator(parts: Parts) -> bool:
+def as_json_text(value: Any) -> str:
+    """For a Json[...] that was sent as separate fields."""
+    try:
+        return encode_json(value).decode()
+    except TypeError:
+        raise Invalid(Must("hold no file")) from None
+
+
+def has_early_validator(parts: Parts) -> bool:
     return any(isinstance(each, _EARLY_VALIDATORS) for each in parts.extras)
 
 
 def builder(model: Any, source: Source) -> Callable[[dict[str, Any], set[str], Errors], Any]:
     validate = _validator(model)
-    # Text has no paths, so a field with only an AliasPath goes by its name.
-    fields = model.__pydantic_fields__.items()
-    by_name = any(
-        f.validation_alias not in (None, n) and wire_names(n, f, {}) == [n] for n, f in fields
-    )
 
     def build(values: dict[str, Any], failed: set[str], errors: Errors) -> Any:
         try:
-            value = validate(values, by_name=by_name or None)
+            value = validate(values)
         except pydantic.ValidationError as error:
             report(each_error(error), values, source, set(failed), errors)
             return FAILED
@@ -96,6 +127,12 @@ def builder(model: Any, source: Source) -> Callable[[dict[str, Any], set[str], E
 def parameter_type(annotation: Any) -> TextType:
     """For a parameter with a type or a constraint of pydantic's."""
     parts = take_apart(annotation)
+    refuse_alias_or_default(parts)
+    kind = field_type(parts, False, is_required=False)
+    return replace(kind, annotation=annotation, judge=judge_of(annotation))
+
+
+def refuse_alias_or_default(parts: Parts) -> None:
     for each in parts.extras:
         if isinstance(each, FieldInfo) and (each.validation_alias or not each.is_required()):
             raise Mistake(
@@ -103,7 +140,9 @@ def parameter_type(annotation: Any) -> TextType:
                 "pass name= to the marker, or give the parameter itself the default.",
                 MistakeKind.UNSUPPORTED_TYPE,
             )
-    kind = field_type(parts, False, is_required=False)
+
+
+def judge_of(annotation: Any) -> Callable[[Any, Source, str, Errors], Any]:
     validate = _validator(annotation)
 
     def judge(value: Any, source: Source, name: str, errors: Errors) -> Any:
@@ -114,22 +153,33 @@ def parameter_type(annotation: Any) -> TextType:
             report(found, {name: value}, source, set(), errors)  # type: ignore[arg-type]
             return FAILED
 
-    return replace(kind, annotation=annotation, judge=judge)
+    return judge
 
 
 def _validator(annotation: Any) -> Callable[..., Any]:
     model = adapter(annotation)
     validator = cache(lambda: input_validator(annotation, model, False))
     screen = cache(lambda: Screen(model.core_schema, coerces=True))
-    has_json = any(
-        is_json_text(Parts(it.core, extras=it.extras))
-        for it in within(annotation, lambda each: each is annotation)
-    )
 
-    def validate(value: Any, by_name: bool | None = None) -> Any:
+    @cache  # this goes through every model that the annotation leads to
+    def traits() -> tuple[bool, bool]:
+        inner = list(within(annotation, lambda model: True))
+        models = [each.core for each in inner if is_pydantic_model(each.core)]
+        fields = [pair for each in models for pair in each.__pydantic_fields__.items()]
+        return (
+            any(is_json_text(Parts(each.core, extras=each.extras)) for each in inner),
+            # Text has no paths, so a field with only an AliasPath goes by its name.
+            any(
+                f.validation_alias not in (None, n) and wire_names(n, f, {}) == [n]
+                for n, f in fields
+            ),
+        )
+
+    def validate(value: Any) -> Any:
+        has_json, by_name = traits()
         if has_json:
             value = screen().look_at_text(value)
         # In strict mode, no text would be converted.
-        return validator().validate_python(value, strict=False, by_name=by_name)
+        return validator().validate_python(value, strict=False, by_name=by_name or None)
 
     return validate
