@@ -38,6 +38,13 @@ class Response(SafeResponse):
 
     A view may also take a parameter of this type, to set the status, headers and cookies
     of the value that it returns. `rakuda.responses` builds the usual kinds.
+
+    Args:
+        body: Text or bytes. Pass `json=` instead for JSON, or `app_iter=` for chunks of bytes.
+        status: A number, or a line such as "410 Gone". Later, set `status_code`.
+        content_type: Its media type. Text is encoded in the charset that it names, or as UTF-8.
+        headers: A mapping or pairs, added to the type and length. Later, change `headers`.
+        conditional_response: Answer 304, 206 or 412 from its `etag` and `last_modified`.
     """
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

@@ -44,6 +44,10 @@ class SafeResponse(QuickResponse):
             name: With the prefix `__Host-` or `__Secure-`, the cookie is always `secure`.
             max_age: Its lifetime, in seconds or as a timedelta. By default, the browser's session.
             expires: Its end instead: a datetime (UTC if naive), a timestamp or an HTTP date.
+            path, domain: Where the browser sends it. With no domain, to this host alone.
+            secure: Send it only over HTTPS.
+            httponly: Hide it from scripts.
+            samesite: "Strict", "Lax" or "None", which needs `secure`.
             overwrite: Take back the cookies of this name that the response already has.
         """
         name = _text(name)
@@ -118,6 +122,7 @@ class SafeResponse(QuickResponse):
 
         @property
         def retry_after(self):
+            """Retry-After. Set seconds, a timedelta or a datetime; it reads as a UTC datetime."""
             moment = BaseResponse.retry_after.fget(self)
             return moment and moment.astimezone(UTC)  # WebOb adds seconds to the local time
 
@@ -148,7 +153,11 @@ class SafeResponse(QuickResponse):
             if private and directives.keys().isdisjoint(("private", "public")):
                 self.cache_control.private = True if private == "*" else private
 
-        cache_expires = property(lambda self: self._expire, _expire)
+        cache_expires = property(
+            lambda self: self._expire,
+            _expire,
+            doc="Call it with seconds to set Cache-Control and Expires; 0 forbids caching.",
+        )
 
 
 def _text(name: str | bytes) -> str:

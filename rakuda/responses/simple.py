@@ -20,22 +20,43 @@ _is_local = re.compile(r"/(?!/)[^\\\x00-\x1f\x7f-\x9f]*").fullmatch
 
 
 def json(data: object, *, status: int = 200, headers: Headers | None = None) -> Response:
-    """`data` as JSON, whole: with no declared type, no field is held back."""
+    """`data` as JSON, whole: with no declared type, no field is held back.
+
+        return responses.json({"id": 7}, status=201, headers={"Location": "/users/7"})
+
+    It takes dicts, lists, models, dates, decimals, UUIDs and enums, and raises TypeError for what
+    JSON cannot hold. To send only a model's declared fields, return the model from the view.
+    """
     return with_body(encode_json(data), JSON, status, headers)
 
 
 def text(body: str, *, status: int = 200, headers: Headers | None = None) -> Response:
-    """Plain text."""
+    """Plain text, as UTF-8 unless a `Content-Type` in `headers` names another charset.
+
+        return responses.text("a,b\\n", headers={"Content-Type": "text/csv; charset=utf-8"})
+
+    As for every helper, `headers` is a mapping or a list of pairs.
+    """
     return _with_text(body, TEXT, status, headers)
 
 
 def html(body: str, *, status: int = 200, headers: Headers | None = None) -> Response:
-    """A page. `body` is sent as it is, so escape what users wrote, or render a template."""
+    """A page. `body` is sent as it is, so escape what users wrote, or use `template`.
+
+        return responses.html(f"<h1>No {markupsafe.escape(name)} here</h1>", status=404)
+
+    It is sent as UTF-8, unless a `Content-Type` in `headers` names another charset.
+    """
     return _with_text(body, HTML, status, headers)
 
 
 def xml(body: str | bytes, *, status: int = 200, headers: Headers | None = None) -> Response:
-    """An XML document. Text is sent as UTF-8; bytes keep the encoding that they declare."""
+    """An XML document. Text is sent as UTF-8; bytes keep the encoding that they declare.
+
+        return responses.xml(ElementTree.tostring(feed))
+
+    Nothing is escaped. The type is application/xml, unless `headers` has a `Content-Type`.
+    """
     if isinstance(body, bytes):
         return with_body(body, "application/xml", status, headers)
     return _with_text(body, "application/xml; charset=utf-8", status, headers)

@@ -36,7 +36,15 @@ _HEADERS = (
 
 @dataclass(frozen=True)
 class ServerSentEvent(Generic[T_co]):
-    """Data with an event name or an id. A client that reconnects sends its last id back."""
+    """An item for `sse` that has an event name or an id.
+
+        yield ServerSentEvent(order, event="paid", id=order.id)
+
+    Args:
+        data: Text is sent as it is, and anything else as JSON.
+        event: The name that the browser's `addEventListener` takes; by default "message".
+        id: What a client that reconnects sends back, in the header Last-Event-ID.
+    """
 
     data: T_co
     _: KW_ONLY
@@ -78,10 +86,16 @@ def sse(
 ) -> EventStream[Any]:
     """A stream of events. Text is sent as it is, None sends nothing, and other data is JSON.
 
-    `events` runs in a thread of its own, and a comment is sent after `heartbeat` quiet seconds.
-    With `heartbeat=None` it runs in the request's thread. `retry` is the seconds that a client
-    waits before it reconnects. `on_close` is called once as the stream ends, even while `events`
-    is blocked, so it can wake it.
+        return responses.sse(prices(), retry=5)
+
+    Each open stream holds a server thread. Past the app's `max_streams`, the answer is a 503.
+
+    Args:
+        events: Data or `ServerSentEvent`s, usually from a generator.
+        heartbeat: The quiet seconds after which a comment is sent. `events` runs in a thread of
+            its own for that; with None it runs in the request's.
+        retry: The seconds that a client waits before it reconnects.
+        on_close: Called once as the stream ends, even while `events` is blocked, so it can wake it.
     """
     if isinstance(events, str | bytes | Mapping) or not isinstance(events, Iterable):
         raise TypeError(
@@ -100,7 +114,13 @@ def sse(
 
 
 class EventStream(DeferredResponse, Generic[T_co]):
-    """What `sse` returns. As a view's return type, `EventStream[Model]` declares the data."""
+    """What `sse` returns. As a view's return type, `EventStream[Model]` declares the data.
+
+        def prices() -> EventStream[Price]:
+            return responses.sse(watch_prices())
+
+    Only the model's fields are then sent, and OpenAPI describes them.
+    """
 
     _events: Iterable[object]
     _heartbeat: float | None
