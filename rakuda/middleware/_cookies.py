@@ -6,12 +6,9 @@ from wsgiref.types import WSGIEnvironment
 
 from rakuda.middleware._options import Options
 from rakuda.middleware._origins import NAME
+from rakuda.request.links import LOOPBACK
 
 SameSite: TypeAlias = Literal["lax", "strict", "none"]
-
-_LOOPBACK = re.compile(
-    r"(?:(?:[a-z0-9-]+\.)*localhost|127\.0\.0\.1|\[::1\])(?::[0-9]+)?", re.IGNORECASE
-)
 
 
 class OwnCookie:
@@ -69,7 +66,7 @@ class OwnCookie:
         if self._secure is not None:
             return self._secure
         # Not by the scheme alone: behind a proxy that ends TLS, it often reads "http".
-        return environ["wsgi.url_scheme"] == "https" or not _LOOPBACK.fullmatch(
+        return environ["wsgi.url_scheme"] == "https" or not LOOPBACK.fullmatch(
             environ.get("HTTP_HOST", "")
         )
 

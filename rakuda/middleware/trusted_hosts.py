@@ -7,6 +7,7 @@ from rakuda.errors import BadRequest, HTTPError
 from rakuda.middleware._checked import Checked
 from rakuda.middleware._origins import IPV6, NAME, AllowList, is_too_wide, split_host
 from rakuda.request import Handler, Request
+from rakuda.request.links import TRUSTED_HOST_KEY
 from rakuda.responses.base import Response
 
 _ENTRY = re.compile(rf"(?:\*\.)?{NAME}|{IPV6}")
@@ -19,7 +20,8 @@ class UntrustedHost(BadRequest):
 class TrustedHosts(Checked):
     """Answers 400 unless the Host header names one of `hosts`, on any port.
 
-    "*.example.com" covers the subdomains at any depth, but not example.com itself.
+    "*.example.com" covers the subdomains at any depth, but not example.com itself. Further in,
+    `request.absolute_url_for` may use the host that has passed.
     """
 
     def __init__(self, hosts: Iterable[str]) -> None:
@@ -38,13 +40,13 @@ class TrustedHosts(Checked):
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
         header = request.environ.get("HTTP_HOST")
-        if header in self._hosts.exact:  # the usual case needs no parsing
-            return call_next(request)
-        host = split_host(header) if header else None
-        if host is None:
-            raise UntrustedHost("The Host header is missing or malformed.")
-        if host[0] not in self._hosts:
-            raise UntrustedHost("The Host header does not name this site.")
+        if header not in self._hosts.exact:  # the usual case needs no parsing
+            host = split_host(header) if header else None
+            if host is None:
+                raise UntrustedHost("The Host header is missing or malformed.")
+            if host[0] not in self._hosts:
+                raise UntrustedHost("The Host header does not name this site.")
+        request.environ[TRUSTED_HOST_KEY] = header
         return call_next(request)
 
 

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from rakuda.auth import Identity
+from rakuda.parsing.limits import FormLimits
 from rakuda.responses.deferred import StreamLimits
 
 if TYPE_CHECKING:
@@ -59,6 +60,12 @@ class Context(Protocol):
 
     @property
     def max_body(self) -> int: ...
+
+    @property
+    def form_limits(self) -> FormLimits: ...
+
+    @property
+    def base_url(self) -> str | None: ...
 
     @property
     def logger(self) -> logging.Logger: ...

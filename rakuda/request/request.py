@@ -9,11 +9,13 @@ from typing import Any, TypeAlias, TypeVar
 from urllib.parse import quote
 
 from rakuda.auth import Identity
+from rakuda.parsing.limits import FormLimits
 from rakuda.parsing.query import wsgi_bytes
 from rakuda.request.accessors import SafeRequest, quote_path
 from rakuda.request.context import Context, Monitor, RouteInfo, Session
 from rakuda.request.flashes import Flash, add_flash, read_flashes
 from rakuda.request.hints import with_hints
+from rakuda.request.links import trusted_origin
 from rakuda.request.log import RequestLog
 from rakuda.responses.base import Response
 from rakuda.responses.deferred import StreamLimits
@@ -66,6 +68,9 @@ class Request(SafeRequest):
 
     def _max_body(self) -> int:
         return self._context.max_body if self._context else self._body_limit
+
+    def _form_limits(self) -> FormLimits:
+        return self._context.form_limits if self._context else self._form_limit
 
     def _in_app(self) -> Context:
         if self._context is None:
@@ -173,6 +178,18 @@ class Request(SafeRequest):
         """
         path = self._in_app().url_for(name, values)
         return script_prefix(self.environ) + path
+
+    def absolute_url_for(self, name: str, /, **values: object) -> str:
+        """As `url_for`, with the scheme and host: for a link in an e-mail or a feed.
+
+            request.absolute_url_for("reset", token=token)  # "https://example.com/reset/..."
+
+        It starts with `Configurator(base_url=)`. Without that it uses the request's own host, if
+        TrustedHosts has checked it or it is loopback, and otherwise raises RuntimeError.
+        """
+        context = self._in_app()
+        base = context.base_url or trusted_origin(self) + script_prefix(self.environ)
+        return base + context.url_for(name, values)
 
     def render(self, name: str, /, **values: object) -> Response:
         """An HTML response from the template `name`, rendered at once.

@@ -130,9 +130,6 @@ class ErrorRenderer:
         return with_body(encode(result), JSON, status, headers)
 
 
-Failures = ErrorRenderer
-
-
 def find_handler(cls: type[BaseException], handlers: ErrorHandlers) -> Callable[..., Any] | None:
     """The nearest group's, and there the most specific class's."""
     is_http = issubclass(cls, HTTPError)
