@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 from gunicorn.workers import base  # type: ignore[import-untyped]
 
 from rakuda.server.options import Keywords
+from rakuda.server.peers import Peers
 from rakuda.server.server import Server
 from rakuda.server.signals import OVERTIME, exit_code, run_until_signal
 from rakuda.server.sockets import Listener
@@ -21,6 +22,7 @@ from rakuda.server.sockets import Listener
 __all__ = ["Worker"]
 
 _HEARTBEAT = 0.5
+_peers = Peers()  # the master imports this module, so its workers share the table
 
 
 class Worker(base.Worker):  # type: ignore[misc]
@@ -56,8 +58,9 @@ class Worker(base.Worker):  # type: ignore[misc]
     def run(self) -> None:
         threading.Thread(target=self._keep_in_touch, name="rakuda-heartbeat", daemon=True).start()
         server = self._make_server()
+        _peers.take_seat(self.age)
         [inherited] = self.sockets
-        listener = Listener(socket.socket(fileno=os.dup(inherited.fileno())), shared=True)
+        listener = Listener(socket.socket(fileno=os.dup(inherited.fileno())), peers=_peers)
         inherited.close()  # or the port would stay open through the shutdown
         was_clean = run_until_signal(
             server, self._on_start, listener, quiet=True, cut_by=signal.SIGQUIT

@@ -6,6 +6,7 @@ slow down the busy ones. This one looks only at those to which something has hap
 
 from __future__ import annotations
 
+import math
 import selectors
 import socket
 import time
@@ -21,6 +22,7 @@ from rakuda.server.sockets import BACKLOG, make_room_for
 # the request that may be on its way.
 _GRACE = 0.5
 _DRAIN_TICK = 0.05
+_DEFERENCE = 0.003  # how long a new client is left to a process that has fewer
 
 
 class Loop:
@@ -33,6 +35,8 @@ class Loop:
         self._connections: set[Connection] = set()
         self._limit = make_room_for(site.options.connection_limit)
         self._accepting = False
+        self._peers = site.listener.peers
+        self._defers_until = math.inf
         self._deadline: float | None = None
         self._tick = min(1.0, site.options.idle_timeout / 4, site.options.header_timeout / 4)
         self._selector = selectors.DefaultSelector()
@@ -83,9 +87,15 @@ class Loop:
             if deadline is not None and self._listener is not None:
                 # Clients in the kernel's backlog believe that they are connected.
                 self._set_accepting(False)
-                self._accept(self._limit + BACKLOG)
+                for _ in range(BACKLOG + 1):
+                    if not self._accept_one(self._limit + BACKLOG):
+                        break
                 self._close_listener()
                 next_sweep = now
+            if now >= self._defers_until:  # nobody else took it
+                self._defers_until = math.inf
+                self._accept_one(self._limit)
+                self._resume()
             if now >= next_sweep:
                 self._sweep(now)
                 next_sweep = now + (self._tick if deadline is None else _DRAIN_TICK)
@@ -95,7 +105,7 @@ class Loop:
                     self._serve(connection, connection.events & selectors.EVENT_READ)
                 return
             self._site.workers.dispatch()
-            wake_at = min(next_sweep, overload.refuse_overdue(self._site, now))
+            wake_at = min(next_sweep, self._defers_until, overload.refuse_overdue(self._site, now))
             for key, events in self._selector.select(wake_at - now):
                 if isinstance(key.data, Connection):
                     self._serve(key.data, events)
@@ -142,6 +152,8 @@ class Loop:
             self._resume()
 
     def _sweep(self, now: float) -> None:
+        if self._peers:
+            self._peers.forget_silent()
         overload.warn_of_stall(self._site, now)
         overload.drop_abandoned(self._site, now)
         idle_timeout = _GRACE if self._site.draining else self._site.options.idle_timeout
@@ -155,25 +167,38 @@ class Loop:
             self._update(connection)
         self._resume()
 
-    def _accept(self, limit: int | None = None) -> None:
+    def _accept(self) -> None:
         # A few at a time, so that a flood of new clients cannot starve those who are in.
-        # One at a time where other processes take their share.
-        for _ in range(limit or (1 if self._site.listener.is_shared else 32)):
-            if self._listener is None:
+        for _ in range(32):
+            if self._peers and self._peers.is_ahead(len(self._connections)):
+                self._defers_until = time.monotonic() + _DEFERENCE
+                self._set_accepting(False)
                 return
-            if len(self._connections) >= (limit or self._limit):
-                self._pause(f"the limit of {self._limit} connections is reached")
+            if not self._accept_one(self._limit):
                 return
-            try:
-                sock, address = self._listener.accept()
-            except BlockingIOError:
-                return
-            except ConnectionError:
-                continue
-            except OSError as error:  # out of descriptors; the next sweep tries again
-                self._pause(str(error))
-                return
-            self._admit(sock, address)
+
+    def _accept_one(self, limit: int) -> bool:
+        """Returns whether there may be another."""
+        if self._listener is None:
+            return False
+        if len(self._connections) >= limit:
+            self._pause(f"the limit of {self._limit} connections is reached")
+            return False
+        try:
+            self._admit(*self._listener.accept())
+        except BlockingIOError:
+            return False
+        except ConnectionError:
+            pass
+        except OSError as error:  # out of descriptors; the next sweep tries again
+            self._pause(str(error))
+            return False
+        self._tell_peers()
+        return True
+
+    def _tell_peers(self) -> None:
+        if self._peers:
+            self._peers.report(len(self._connections) if self._listener else math.inf)
 
     def _admit(self, sock: socket.socket, address: tuple[str, int]) -> None:
         try:
@@ -196,7 +221,8 @@ class Loop:
             self._site.logger.warning("New clients have to wait: %s.", reason)
 
     def _resume(self) -> None:
-        if len(self._connections) < self._limit:
+        self._tell_peers()
+        if len(self._connections) < self._limit and self._defers_until == math.inf:
             self._set_accepting(True)
 
     def _set_accepting(self, accepting: bool) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self, Unpack
 from wsgiref.types import WSGIApplication
@@ -111,6 +112,7 @@ class Server:
             return self._was_clean is not False
 
     def _shut_down(self, site: Site, loop: Loop, timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
         try:
             loop.drain(timeout)
             if self._app is not None:
@@ -119,6 +121,7 @@ class Server:
                 pass
             if self._thread is not None:
                 self._thread.join()
+            is_done = not (loop.cut or loop.failed) and self._finish_tasks(deadline)
         except KeyboardInterrupt:
             loop.drain(0)
             self._loop_ended.wait(FORCED_CLOSE_TIMEOUT)
@@ -127,7 +130,7 @@ class Server:
         if loop.failed:
             self._cut_short(site, loop, "The server failed")
             return False
-        if loop.cut:
+        if not is_done:
             self._cut_short(site, loop, f"The shutdown did not finish within {timeout:g} s")
             return False
         site.workers.stop(FORCED_CLOSE_TIMEOUT)
@@ -151,6 +154,7 @@ class Server:
             self._logger.warning("%s", loop.stuck)
         site.workers.stop(0)
         loop.close()
+        self._finish_tasks(0)
         # A view that is still running may hold a lock that a service needs in order to close.
         closer = threading.Thread(target=self._close_app, name="rakuda-close", daemon=True)
         closer.start()
@@ -160,6 +164,10 @@ class Server:
                 "The services did not close within %g s. The clean-up stands at %s.",
                 *(FORCED_CLOSE_TIMEOUT, place_of(closer)),
             )
+
+    def _finish_tasks(self, deadline: float) -> bool:
+        timeout = max(0, deadline - time.monotonic())
+        return self._app is None or self._app._lifecycle.tasks.finish(timeout)
 
     def _close_app(self) -> None:
         if self._app is not None:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from urllib.parse import quote
 
 from rakuda.server.options import Options
+from rakuda.server.peers import Peers
 
 BACKLOG = 4096
 
@@ -19,10 +20,10 @@ class Listener:
     """A listening socket. It removes the file of a Unix socket only if it made that file."""
 
     def __init__(
-        self, sock: socket.socket, file: str | None = None, *, shared: bool = False
+        self, sock: socket.socket, file: str | None = None, *, peers: Peers | None = None
     ) -> None:
         self.socket = sock
-        self.is_shared = shared  # with other processes
+        self.peers = peers  # the processes that share it, if any
         self._file = file
         address = sock.getsockname()
         self.is_tcp = isinstance(address, tuple)

@@ -50,7 +50,7 @@ class AppTask(WSGITask):
     def get_environment(self) -> Any:
         if (environ := self.request.environ) is None:
             environ = super().get_environment()
-            environ["wsgi.multiprocess"] = self.channel.site.listener.is_shared
+            environ["wsgi.multiprocess"] = self.channel.site.listener.peers is not None
         return environ
 
     def service(self) -> None:

@@ -13,7 +13,7 @@ from rakuda.server.options import Options
 from rakuda.server.site import Site
 
 MAX_BODY = 40
-_LISTENER = SimpleNamespace(host="127.0.0.1", port=8080, is_shared=False)
+_LISTENER = SimpleNamespace(host="127.0.0.1", port=8080, peers=None)
 _SILENT = logging.Logger("silent", logging.CRITICAL)
 _CLOCK = SimpleNamespace(time=lambda: 1_700_000_000.5)
 
