@@ -1,9 +1,11 @@
 """Fixtures for the tests that need real programs."""
 
+import gc
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
+from support.databases import Redis, running_postgresql
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -35,3 +37,24 @@ def page(browser):
     with browser.new_context() as context:
         context.set_default_timeout(60_000)
         yield context.new_page()
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with running_postgresql() as server:
+        yield server
+
+
+@pytest.fixture
+def database_url(postgresql):
+    """For SQLAlchemy: an empty PostgreSQL database."""
+    return postgresql.new_database()
+
+
+@pytest.fixture
+def redis_server(tmp_path):
+    server = Redis(tmp_path)
+    server.start()
+    yield server
+    server.stop()
+    gc.collect()  # so that a connection that was left open fails this test, and not a later one

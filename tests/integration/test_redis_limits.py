@@ -1,21 +1,18 @@
 """Rate limits in a real Redis, which each test starts."""
 
-import gc
-import shutil
 import signal
-import socket
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import redis
 from support import call
+from support.databases import Redis
 from support.middleware import app_with
-from support.servers import fetch, is_refused, serve_command, wait_for
+from support.servers import fetch, serve_command, wait_for
 
 from rakuda.middleware import RateLimit
 
-PASSWORD = "hunter2"
+PASSWORD = Redis.PASSWORD
 APP = """
 import os
 from rakuda import Configurator
@@ -30,36 +27,9 @@ config.get("/", process_id)
 """
 
 
-class Redis:
-    def __init__(self, folder):
-        self._folder = folder
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self._port = probe.getsockname()[1]
-        self.url = f"redis://:{PASSWORD}@127.0.0.1:{self._port}/0"
-        # For tests of counting, which a pause on a busy machine must not turn into an outage.
-        self.patient_url = self.url + "?socket_timeout=60&socket_connect_timeout=60"
-
-    def start(self):
-        program = shutil.which("redis-server")
-        assert program, "These tests need redis-server on PATH."
-        options = ["--bind", "127.0.0.1", "--port", str(self._port), "--requirepass", PASSWORD]
-        self.process = subprocess.Popen(
-            [program, *options, "--save", ""], cwd=self._folder, stdout=subprocess.DEVNULL
-        )
-        wait_for(lambda: not is_refused(self.url), "Redis")
-
-    def stop(self):
-        self.process.kill()
-        self.process.wait()
-
-
 @pytest.fixture
-def server(tmp_path):
-    server = Redis(tmp_path)
-    server.start()
-    yield server
-    server.stop()
-    gc.collect()  # so that a connection that was left open fails this test, and not a later one
+def server(redis_server):
+    return redis_server
 
 
 def limited(url, limit="2/hour", name="shop", **options):
