@@ -24,6 +24,7 @@ from rakuda.settings import values
 from rakuda.settings.envfile import read_env_file
 from rakuda.settings.files import read_toml
 from rakuda.settings.variables import Variables, logger
+from rakuda.watching import watch
 
 T = TypeVar("T")
 
@@ -171,6 +172,7 @@ class _Loader:
         return self._section(cls, table, _Place(self._file), prefix, None)
 
     def _read(self, read: Callable[[str], dict[str, Any]], file: str) -> dict[str, Any]:
+        watch([file])
         try:
             return read(file)
         except Mistake as mistake:
