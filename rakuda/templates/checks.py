@@ -56,6 +56,7 @@ def _check(templates: JinjaTemplates, name: str, check_route: CheckRoute | None)
         unknown = list(_unknown_filters(environment, tree))
         yield from unknown
         yield from _missing_templates(templates, name, tree)
+        yield from _extends_what_it_hides(templates, name, tree)
         yield from _called_values(tree)
         if check_route is not None:
             yield from _bad_routes(tree, check_route)
@@ -117,6 +118,15 @@ def _exists(templates: JinjaTemplates, name: str) -> bool:
         return bool(environment.loader and environment.loader.get_source(environment, name))
     except jinja2.TemplateNotFound:
         return False
+
+
+def _extends_what_it_hides(templates: JinjaTemplates, own: str, tree: nodes.Template) -> Mistakes:
+    for node in tree.find_all(nodes.Extends):
+        if _literal(node.template) == own:
+            holders = templates.shared_names().get(own)
+            if holders and holders[0][0].overrides:
+                message = f'The template "{own}" hides the other of that name, so extends itself.'
+                yield node.lineno, Mistake(message, "copy that file, or extend what it extends.")
 
 
 def _called_values(tree: nodes.Template) -> Mistakes:

@@ -80,6 +80,13 @@ def test_override_wins_wherever_it_is_written(folder, winner):
     assert pages(config, "page", "only_a", "only_b") == [winner] * 3
 
 
+def test_override_that_extends_the_file_it_hides(folder):
+    config = Configurator()
+    config.add_templates(folder("a", page="a"))
+    config.add_templates(folder("b", page='{% extends "page" %}'), override=True)
+    assert "so extends itself" in problems(config)
+
+
 def test_two_overrides_of_one_name(folder):
     config = Configurator()
     config.add_templates(folder("a", page="a", own="a"), override=True)
