@@ -125,12 +125,11 @@ class Connection(HTTPChannel):
             self._end_input()
         elif not self.discarding:
             self.last_activity = time.time()
-            if self.request is None and not self.requests:
+            if self.request is None:
                 request = quick.read_request(data, self._blank_environ, self.site.max_body)
                 with self.requests_lock:
                     if request and not (self.will_close or self.close_when_flushed):
-                        self.requests.append(request)
-                        self._schedule()
+                        self._queue(request)
                         return
             self.received(data)
 
@@ -251,6 +250,12 @@ class Connection(HTTPChannel):
             self.was_given_up = is_silent or self.will_close or not self.connected
             return self.was_given_up
 
+    def _queue(self, request: object) -> None:
+        """Call with `requests_lock` held."""
+        self.requests.append(request)
+        if len(self.requests) == 1:  # else the one before it schedules it
+            self._schedule()
+
     def _schedule(self, task: object = None) -> None:
         """Call with `requests_lock` held."""
         self._times_scheduled += 1
@@ -319,9 +324,7 @@ class Connection(HTTPChannel):
                 request.version = "1.1"
             request.error = Refusal(status, detail)
             self.request, self.discarding = None, True
-            self.requests.append(request)
-            if len(self.requests) == 1:
-                self._schedule()
+            self._queue(request)
 
     def request_names(self) -> list[str]:
         return [_name(request) for request in self.requests]
