@@ -9,15 +9,17 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from rakuda.cli import check, logs, openapi, routes, serve
+from rakuda.cli import check, logs, new, openapi, routes, serve, shell
 from rakuda.cli.target import CommandError, describe
 from rakuda.problems import ConfigurationError
 
 _COMMANDS = {
+    "new": (new, "write a small project with its tests"),
     "serve": (serve, "serve the app with waitress"),
     "routes": (routes, "show the tree of groups and routes"),
     "openapi": (openapi, "print the OpenAPI document"),
     "check": (check, "report the commit's problems, and what is probably wrong"),
+    "shell": (shell, "open a prompt with the app and its services"),
 }
 
 
@@ -44,10 +46,11 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (module, summary) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        command.add_argument(
-            "target",
-            metavar="TARGET",
-            help="module:name of a Configurator, an App, or a function that returns either",
-        )
+        if module is not new:
+            command.add_argument(
+                "target",
+                metavar="TARGET",
+                help="module:name of a Configurator, an App, or a function that returns either",
+            )
         module.add_arguments(command)
     return parser

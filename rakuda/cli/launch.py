@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 from wsgiref.types import WSGIApplication
 
-from rakuda.cli import logs
+from rakuda.cli import dev, logs
 from rakuda.cli.check import log_findings
 from rakuda.cli.target import CommandError, load_app, load_wrapped
 from rakuda.server.options import Options
@@ -25,6 +25,7 @@ class Launch:
     log_level: str | None
     checks: bool
     options: dict[str, Any]
+    dev: bool = False
 
     def start_logging(self) -> None:
         logs.before_loading(self.log_level or "INFO")
@@ -39,6 +40,8 @@ class Launch:
         logs.after_loading(self.log_level)
         if self.checks:
             log_findings(app.tree)
+        if self.dev:
+            outer = dev.with_pages(outer, app.tree)
         return Server(outer, wraps=app, **self.options)
 
     def listen(self) -> Listener:

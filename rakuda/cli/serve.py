@@ -7,7 +7,7 @@ import re
 from dataclasses import fields
 from typing import Any
 
-from rakuda.cli import reload, workers
+from rakuda.cli import dev, reload, workers
 from rakuda.cli.launch import Launch
 from rakuda.cli.target import CommandError
 from rakuda.server.options import Options, option_mistakes
@@ -63,6 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--reload", action="store_true", help="restart when a source file changes")
     parser.add_argument(
+        "--dev", action="store_true", help="--reload, and pages that explain errors in a browser"
+    )
+    parser.add_argument(
         "--log-level",
         type=str.lower,
         choices=["debug", "info", "warning", "error"],
@@ -71,6 +74,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.dev:
+        dev.refuse_exposure(args)
+        args.reload = True
     options = {name: value for name in _NAMES if (value := getattr(args, name)) is not None}
     if mistakes := [f"{each.message} Fix: {each.fix}" for each in option_mistakes(options)]:
         raise CommandError(_with_flags("\n".join(mistakes)))
@@ -81,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if args.reload:
         options.setdefault("shutdown_timeout", _RELOAD_SHUTDOWN_TIMEOUT)
     level = args.log_level and args.log_level.upper()
-    launch = Launch(args.target, args.wraps, level, not args.no_check, options)
+    launch = Launch(args.target, args.wraps, level, not args.no_check, options, args.dev)
     launch.start_logging()
     if args.reload:
         return reload.supervise(launch)

@@ -37,6 +37,7 @@ def behind_proxies(app: WSGIApplication, options: Options) -> WSGIApplication:
     def application(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         if environ.keys().isdisjoint(_KEYS):
             return app(environ, start)
+        environ["rakuda.forwarded"] = True  # --dev must know, even if the headers are dropped
         trusted = is_trusted(environ["REMOTE_ADDR"])
         for key in unlisted if trusted else _KEYS:
             environ.pop(key, None)
