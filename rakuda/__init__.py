@@ -1,7 +1,7 @@
 """A typed WSGI framework in which order never matters, and mistakes are found at start-up."""
 
 from rakuda.auth import Identity
-from rakuda.binding import Body, Cookie, Form, Header, Query, Upload
+from rakuda.binding import Body, Cookie, Form, Header, Query, Submission, Upload
 from rakuda.config import Configurator, error_handler, route, service, subscriber, use
 from rakuda.problems import ConfigurationError
 from rakuda.request import Handler, Request
@@ -24,6 +24,7 @@ __all__ = [
     "Query",
     "Request",
     "Response",
+    "Submission",
     "Tasks",
     "Upload",
     "Work",

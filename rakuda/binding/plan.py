@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from rakuda.binding.input.fields import Field
+from rakuda.binding.input.groups import FieldGroup
 from rakuda.binding.input.json_body import JSONBody, RawBody
-from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.output.encoders import Output, plan_output
+from rakuda.binding.submission import SHOWS_FORM
 from rakuda.errors import Source
 from rakuda.introspect.signatures import EMPTY
 
@@ -91,6 +92,13 @@ class Plan:
         fields = tuple(field for each in added for field in each.fields)
         return replace(self, arguments=self.arguments + added, fields=self.fields + fields)
 
+    def for_method(self, method: str) -> Plan:
+        """Without a Submission, if a request of this method only asks for the form."""
+        if method not in SHOWS_FORM:
+            return self
+        kept = tuple(a for a in self.arguments if not getattr(a.source, "is_submission", False))
+        return replace(self, arguments=kept, fields=tuple(f for a in kept for f in a.fields))
+
     @property
     def injected(self) -> list[Injected]:
         return [each.source for each in self.arguments if isinstance(each.source, Injected)]
@@ -101,7 +109,7 @@ class Plan:
 
     @property
     def has_uploads(self) -> bool:
-        return any(field.type.is_upload for field in self.fields)
+        return any(field.has_uploads for field in self.fields)
 
     @property
     def groups(self) -> list[FieldGroup]:

@@ -14,7 +14,14 @@ from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
 from rakuda.binding.input.fields import Field, TextType, make_field, text_type
 from rakuda.binding.input.json_body import JSONBody, RawBody, json_type, members_model
-from rakuda.binding.input.model_fields import is_group, make_group, parameter_type
+from rakuda.binding.input.model_fields import (
+    is_group,
+    is_submission,
+    make_group,
+    make_submission,
+    nested_parameter,
+    parameter_type,
+)
 from rakuda.binding.output.encoders import Output, plan_output
 from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
 from rakuda.errors import Source
@@ -187,6 +194,8 @@ class Planner:
             marker = type(parameter.default).__name__
             raise Mistake(f"its default is {marker}().", f"write Annotated[T, {marker}()].")
         refuse_foreign_constraint(parameter.default)
+        if is_submission(parts):
+            return make_submission(parts, parameter.default)
         if parts.marker is not None:
             return self._marked(parameter, parts, parts.marker)
         if parameter.name in in_path:
@@ -247,7 +256,9 @@ class Planner:
         if source in ("query", "form") and is_group(parts):
             if name is not None:
                 raise Mistake("a model's fields have names of their own.", "drop name=.")
-            return make_group(source, parts, default)
+            return make_group(source, parts, default, parameter.name)
+        if nested := nested_parameter(source, name or parameter.name, parts, default):
+            return nested
         if source == "header":
             name = name or parameter.name.strip("_").replace("_", "-")
             if "_" in name or not TOKEN.fullmatch(name):

@@ -95,6 +95,7 @@ class _OperationWriter:
         assert route.plan is not None
         early = route.services_plan.arguments if route.services_plan else ()
         plan = route.plan.with_inputs_of(dict.fromkeys(each.taker for each in early if each.taker))
+        plan = plan.for_method(slot.method)
         inputs = describe_inputs(plan, route.full_path, self.schemas)
         # Path parameters come first, and go by position: one template has one name for each.
         for parameter, name in zip(

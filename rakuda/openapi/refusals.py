@@ -10,7 +10,6 @@ from rakuda import errors
 from rakuda.auth import Identity
 from rakuda.binding.input.fields import Field
 from rakuda.binding.input.json_body import JSONBody
-from rakuda.binding.input.model_fields import FieldGroup
 from rakuda.binding.plan import Plan
 from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
@@ -38,9 +37,10 @@ def refusals(route: Route, plan: Plan, method: str) -> Iterator[type[HTTPError]]
         yield errors.ContentTooLarge
     if isinstance(plan.body, JSONBody) or plan.reads_form or may_read:
         yield errors.UnsupportedMediaType
+    plan = plan.for_method("GET")  # without a Submission, whose view answers for its errors
     if (
         isinstance(plan.body, JSONBody)
-        or any(isinstance(each.source, FieldGroup) for each in plan.arguments)
+        or plan.groups
         or any(_can_be_invalid(field, route.full_path) for field in plan.fields)
     ):
         yield errors.ValidationFailed
@@ -69,4 +69,4 @@ def _can_be_invalid(field: Field, path: Path) -> bool:
         )
         return kind.convert is not str and not is_matched
     is_any_text = kind.convert is str and not kind.container_tests
-    return field.required or field.source == "form" or not is_any_text
+    return field.required or field.is_nested or field.source == "form" or not is_any_text

@@ -8,9 +8,10 @@ from wsgiref.types import WSGIEnvironment
 
 from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.fields import FAILED, Field
+from rakuda.binding.input.groups import FieldGroup
 from rakuda.binding.input.json_body import JSONBody, RawBody
 from rakuda.binding.input.lists import gather_lists, header_items
-from rakuda.binding.input.model_fields import FieldGroup
+from rakuda.binding.input.submissions import read_submission
 from rakuda.binding.plan import BodyMember, Plan
 from rakuda.errors import HTTPError, UnsupportedMediaType, ValidationFailed, exempt
 from rakuda.parsing.body import declared_length, read_body
@@ -42,7 +43,7 @@ def _lists_of(plan: Plan) -> dict[str, tuple[dict[str, Field], set[str]]]:
         if field.source in ("query", "form"):
             lists, names = found.setdefault(field.source, ({}, set()))
             names.add(name)
-            if field.type.container:
+            if field.is_gathered:
                 lists[name] = field
     return {source: pair for source, pair in found.items() if pair[0]}
 
@@ -72,7 +73,7 @@ class InputReader:
             for source, (lists, names) in self._lists.items():
                 gather_lists(given[source], lists, names)
             part = "body"
-            values = self._convert(given, data, errors)
+            values = self._convert(given, data, request, errors)
         except TooManyErrors:
             values = []
         except HTTPError as error:
@@ -111,7 +112,9 @@ class InputReader:
             "cookie": group_values((cookies or {}).items()),
         }
 
-    def _convert(self, given: dict[str, Given], data: bytes, errors: Errors) -> list[Any]:
+    def _convert(
+        self, given: dict[str, Given], data: bytes, request: Request | None, errors: Errors
+    ) -> list[Any]:
         plan = self._plan
         # The body goes first, as malformed JSON outranks any number of invalid values.
         body = plan.body.read(data, errors) if isinstance(plan.body, JSONBody) else None
@@ -120,6 +123,8 @@ class InputReader:
             match argument.source:
                 case Field() as field:
                     values.append(field.read(given[field.source].get(field.name, ()), errors))
+                case FieldGroup(is_submission=True) as group:
+                    values.append(read_submission(group, given["form"], request))
                 case FieldGroup() as group:
                     values.append(group.read(given[group.source], errors))
                 case JSONBody():
