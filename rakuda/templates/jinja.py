@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import glob
 import os
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -22,6 +20,7 @@ from rakuda.parsing.media import marked_codec
 from rakuda.problems import did_you_mean
 from rakuda.request import Request
 from rakuda.responses.encoding import dump_json, to_builtin
+from rakuda.watching import watch
 
 if TYPE_CHECKING:
     from rakuda.templates.folders import TemplateFolder
@@ -38,7 +37,7 @@ class JinjaTemplates:
         """`folders` holds the declaration of each directory, the one that wins first."""
         self.folders = folders
         self.loader = _Loader(list(folders))
-        _restart_on_change(self.loader.paths.values())
+        watch(self.loader.paths.values())
         self.environment = environment = _Environment(
             loader=self.loader,
             autoescape=True,  # whatever the extension, since the answer is always HTML
@@ -144,13 +143,6 @@ def _walk(folder: str, prefix: str, above: tuple[str, ...]) -> Iterator[tuple[st
             yield from _walk(path, f"{prefix}{name}/", (*above, real))
         elif os.path.isfile(path):
             yield prefix + name, path
-
-
-def _restart_on_change(paths: Iterable[str]) -> None:
-    """Under `rakuda serve --reload`, an edited template is checked by a new commit."""
-    hupper = sys.modules.get("hupper")
-    if hupper is not None and hupper.is_active():
-        hupper.get_reloader().watch_files([glob.escape(path) for path in paths])
 
 
 class _Undefined(jinja2.StrictUndefined):
