@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from rakuda.auth import Identity
@@ -42,6 +42,7 @@ class RunningApp(Protocol):
 
     def __call__(self, environ: WSGIEnvironment, start: StartResponse, /) -> Iterable[bytes]: ...
     def service(self, type: Callable[..., T], /) -> T: ...
+    def call(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> T: ...
     def url_for(self, name: str, /, **values: object) -> str: ...
     def absolute_url_for(self, name: str, /, **values: object) -> str: ...
 

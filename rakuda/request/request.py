@@ -78,7 +78,7 @@ class Request(SafeRequest):
         return self._context
 
     def _is_personal(self) -> bool:
-        return self._identity is not None
+        return self._identity is not None or getattr(self.route, "is_guarded", False)
 
     def _stream_limits(self) -> StreamLimits:
         return self._in_app().streams

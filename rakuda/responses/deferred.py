@@ -30,7 +30,7 @@ class AnsweredRequest(Protocol):
     def log(self) -> logging.LoggerAdapter[logging.Logger]: ...
 
     def _is_personal(self) -> bool:
-        """Whether anything has asked who is calling."""
+        """Whether a guard, or anything else, has asked who is calling."""
 
     def _stream_limits(self) -> StreamLimits: ...
 
