@@ -195,5 +195,5 @@ def _label(owner: v.Value, cls: type) -> str:
     return (
         part
         if part.startswith("request.")
-        else f"{'An' if name_of(cls)[0] in 'AEIOU' else 'A'} {name_of(cls)}"
+        else f"{'An' if name_of(cls)[0] in 'AEIO' else 'A'} {name_of(cls)}"
     )

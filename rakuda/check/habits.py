@@ -36,7 +36,10 @@ _GLOBALS = {
 }
 GLOBAL_HINTS = {name: fix for names, fix in _GLOBALS.items() for name in names.split()}
 _FRAMEWORKS = ("django", "falcon", "fastapi", "flask", "pyramid", "starlette", "werkzeug")
-_NEED_FLASK = ("flash", "jsonify", "make_response", "render_template", "send_file", "url_for")
+_NEED_FLASK = {
+    *("abort", "flash", "jsonify", "make_response", "redirect", "render_template", "send_file"),
+    *("send_from_directory", "url_for"),
+}
 _KEYWORDS = {
     "code status_code": "write status=.",
     "url to": "pass the location first.",
@@ -82,8 +85,7 @@ def _foreign_objects(project: Project) -> Iterator[Finding]:
     for call in project.reader.all(f.Called):
         if type(function := call.function) is FunctionType:
             package, name = str(function.__module__).partition(".")[0], function.__name__
-            is_abort = name == "abort" and package in _FRAMEWORKS
-            if is_abort or (package == "flask" and name in _NEED_FLASK):
+            if package in ("flask", "werkzeug") and name in _NEED_FLASK:
                 found.append((call.at, name))
     for read in project.reader.all(f.Read):
         if type(read.owner) is v.Known and type(read.owner.obj).__name__ == "LocalProxy":

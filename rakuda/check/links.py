@@ -10,6 +10,7 @@ from rakuda.check.codes import warning
 from rakuda.check.project import Project
 from rakuda.check.reader import values as v
 from rakuda.problems import Finding, Location, Mistake
+from rakuda.routing.patterns import Path
 from rakuda.routing.trie import for_method
 from rakuda.static import StaticFolder
 from rakuda.tree import Route
@@ -128,14 +129,32 @@ class Links:
         if mistake := self._paths[url]:
             yield warning("unknown-path", mistake.message, mistake.fix, *places)
 
+    def by_get(self, name: str, *places: Location) -> Iterator[Finding]:
+        """What is wrong with a link, or a redirect, to the route of this name."""
+        for route in self.routes_named(name)[:1]:
+            if not any(each.method in ("GET", "*") for each in self.beside(route)):
+                mistake = _no_get(route.path, route)
+                yield warning("unknown-path", mistake.message, mistake.fix, *places)
+
+    def resembling(self, path: str, unknown: str) -> list[Route] | None:
+        """The routes that a path may lead to, which holds `unknown` for what is computed.
+
+        None if that cannot be told.
+        """
+        routes, parts = self._project.tree.routes, path.split("/")[1:]
+        if unknown not in path:
+            return self.matching(path)
+        if not self._project.may_compare(len(routes)):
+            return None
+        return [route for route in routes if _may_match(route.full_path, parts, unknown)]
+
     def _path_mistake(self, url: str) -> Mistake | None:
         path = self.local_path(url)
         if path is None:
             return None
         takers = self.matching(path, "GET")
         if not takers and (others := self.matching(path)):
-            message = f"A browser asks for {path} with GET, but only {others[0].pattern} is there."
-            return Mistake(message, "give the path a GET route, or use a form.")
+            return _no_get(path, others[0])
         if not takers:
             return self.near_miss(path)
         if any(type(route.view) is not StaticFolder for route in takers):
@@ -167,6 +186,18 @@ class Links:
             for route in line[-1].routes
             for node in line[1:]
         }
+
+
+def _may_match(pattern: Path, parts: list[str], unknown: str) -> bool:
+    if len(parts) != len(pattern.segments) and not pattern.has_rest:
+        return False
+    pairs = zip(pattern.segments, parts, strict=False)
+    return all(kind or unknown in part or part == text for (kind, text), part in pairs)
+
+
+def _no_get(path: str, route: Route) -> Mistake:
+    message = f"A browser asks for {path} with GET, but only {route.pattern} is there."
+    return Mistake(message, "lead to a GET route, or use a form.")
 
 
 def _no_file(folder: object, name: str) -> Mistake | None:

@@ -187,11 +187,18 @@ class _Search:
                 is_fixed = place in ran and not _is_choice(given[0], self._file(caller, place.file))
                 if not is_fixed:
                     return True
-            elif place not in ran:
+            elif place not in ran and self._may_run(caller, place.file):
                 target = str(getattr(given[0], "value", "")) if given else package or caller
                 if target.startswith(".") or _is_within(module, target):
                     return True
         return False
+
+    def _may_run(self, module: str, path: str) -> bool:
+        """Whether anything leads to a module, as nothing does to one that is never included."""
+        word = re.compile(rf"\b{module.rpartition('.')[2]}\b")
+        others = [self._file(*each) for each in self._files if not _is_within(each[0], module)]
+        is_app = _MAKES_APP.search(self._file(module, path).text)
+        return bool(is_app) or module in sys.modules or any(word.search(x.text) for x in others)
 
 
 def _is_choice(target: ast.expr, file: SourceFile) -> bool:

@@ -44,6 +44,8 @@ def _redirects(project: Project, links: Links) -> Iterator[Finding]:
             LookupError
         ):
             continue  # the method is kept
+        if name := v.linked_name(call.arguments.get(0, "location")):
+            yield from links.by_get(name, call.at.location)
         for url in v.texts(call.arguments.get(0, "location")):
             if url in project.route_names and not links.matching(f"/{url}"):
                 yield warning(

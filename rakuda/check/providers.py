@@ -118,6 +118,8 @@ class Providers:
                 continue
             if path[0] in ("csrf_token", "csp_nonce") and use.is_needed:
                 need = Need("request", path[0])
+            elif not use.sees_values:
+                continue
             elif path[0] == "request" and len(path) > 1 and path[1] in _MIDDLEWARE.keys() - {"id"}:
                 need = Need("request", path[1])
             elif path[:2] == ("request", "state") and len(path) > 2 and use.is_needed:

@@ -31,7 +31,7 @@ _STATUS_FIX = "pass status= to the route, or set the status on a Response."
 def wrong_results(project: Project) -> Iterator[Finding]:
     for entry, body in project.with_role(*_JUDGES):
         judge = _JUDGES[entry.role]
-        for each in _returns(project, entry, body):
+        for each in _returns(project, entry.target, body):
             verdicts = [_foreign(one) or judge(entry, one, each) for one in v.options(each.value)]
             if all(verdicts) and (verdict := verdicts[0]):
                 code, what, fix = verdict
@@ -51,20 +51,17 @@ def wrong_results(project: Project) -> Iterator[Finding]:
                 yield warning("dropped-result", message, f"{word} it.", fact.at.location)
 
 
-def _returns(project: Project, entry: Entry, body: f.Body) -> list[f.Returned]:
-    """Those of the function itself, if its decorators hand its result on as it is."""
-    function = getattr(entry.target, "__func__", entry.target)
-    if isinstance(function, type):
-        return []
-    while hasattr(function, "__wrapped__"):
-        inner = [each.body for each in body.facts if type(each) is f.Followed]
-        inner = [each for each in inner if each.name == name_of(function.__wrapped__)]
-        if not project.sources.of(function) or len(inner) != 1:
-            return []
-        if not any(each.handed_on is inner[0] for each in body.returns):
-            return []
-        function, body = function.__wrapped__, inner[0]
-    return body.returns
+def _returns(project: Project, function: Any, body: f.Body) -> list[f.Returned]:
+    """Where a decorator hands a result on as it is, those of the function under it."""
+    function = getattr(function, "__func__", function)
+    inner = getattr(function, "__wrapped__", None)
+    if isinstance(function, type) or (inner and not project.sources.of(function)):
+        return []  # a library's decorator may make anything of them
+    found = []
+    for each in body.returns:
+        is_inner = inner and each.handed_on and each.handed_on.name == name_of(inner)
+        found += _returns(project, inner, each.handed_on) if is_inner and each.handed_on else [each]
+    return found
 
 
 def _foreign(value: v.Value) -> Verdict:
@@ -110,10 +107,16 @@ def _of_view(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
     if value == v.NONE and not output.may_be_none:
         fix = 'return a value or raise an error on this path, or add "| None" to the annotation.'
         return "missing-return", "None, though it declares a result", fix
-    if v.part_of(value) == "dict.get" and not (output.may_be_none or returned.at.is_conditional):
+    if getattr(value, "is_lookup", False) and not output.may_be_none and _only_looks_up(returned):
         fix = 'raise NotFound if there is none, or add "| None" to the annotation.'
         return "undeclared-return", "None for a missing key, though it declares a result", fix
     return _against_output(value, output)
+
+
+def _only_looks_up(returned: f.Returned) -> bool:
+    """Whether nothing before it can have made sure that there is something to find."""
+    calls = [each for each in returned.at.body.facts if type(each) in (f.Called, f.Followed)]
+    return len(calls) == 1 and not calls[0].at.is_conditional and len(returned.at.body.returns) == 1
 
 
 def _sets_content_type(body: f.Body) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import filecmp
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,7 +14,7 @@ from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.traces import Trace, Tracer
-from rakuda.problems import Finding, closest
+from rakuda.problems import Finding, Location, closest
 from rakuda.request import Request
 from rakuda.tree import Route
 
@@ -60,6 +61,7 @@ class Templates:
 
     def __init__(self, project: Project) -> None:
         self.project = project
+        self._posted = Tracer(_posted_fields)
         self._calls = project.calls(Request.render)
         self.renders = [each for call in self._calls for each in renders_of(call)]
 
@@ -86,6 +88,7 @@ class Templates:
             for renders in by_page.values():
                 yield from self._values(self.pages, renders)
             yield from self._links_and_forms(self.pages)
+            yield from self._hidden(self.pages)
 
     def _unknown(self, render: Render) -> Finding:
         name, fix = render.name, "call config.add_templates(folder)."
@@ -105,11 +108,17 @@ class Templates:
         ever = always.union(*(each.values for each in renders))
         is_sure = not any(each.is_open for each in renders) and self._are_all_known
         used = {each.name for each in page.uses}
-        uses = list({each._replace(place=None): each for each in reversed(page.uses)}.values())  # type: ignore[arg-type]
+        uses = list(
+            {
+                each._replace(place=None): each for each in reversed(page.uses) if each.sees_values
+            }.values()
+        )  # type: ignore[arg-type]
         for render in renders:
             spare = sorted(render.values.keys() - used) if page.is_whole else []
             reported = set()
             for use in reversed(uses):
+                if use.name in page.defined:
+                    continue
                 if use.name in render.values or use.name == "request":
                     yield from self._attributes(use, render)
                 elif use.name not in always and use.name not in reported and not render.is_open:
@@ -135,6 +144,13 @@ class Templates:
             return
         owner = render.values.get(use.name, v.REQUEST)
         for position, name in enumerate(use.attributes, 1):
+            if name == "[]":
+                owner = (
+                    owner.items[0]
+                    if type(owner) is v.Items and owner.items[1:] == (None,)
+                    else None
+                )
+                continue
             if v.is_a(owner, dict) or (owner != v.REQUEST and v.part_of(owner)):
                 return  # a template may write a key as an attribute
             if verdict := lacking(self.project, owner, name):
@@ -147,7 +163,8 @@ class Templates:
             owner = self.project.reader.attribute(owner, name)
 
     def _links_and_forms(self, pages: Pages) -> Iterator[Finding]:
-        from rakuda.check.pages.forms import Output, form_mistakes
+        from rakuda.check.pages.forms import form_mistakes
+        from rakuda.check.pages.output import COMPUTED, Output
 
         links, shown_at = Links(self.project), self._routes_by_template()
         for name in sorted(pages.templates.loader.paths):
@@ -160,9 +177,43 @@ class Templates:
                     yield from links.by_name(link.name, link.values, link.is_open, link.place)
             output = Output(page.pieces)
             for url, place in output.urls:
-                yield from links.by_path(url, place)
+                if not isinstance(url, str):
+                    yield from links.by_get(url.name, place)
+                elif COMPUTED not in url:
+                    yield from links.by_path(url, place)
             for form in output.forms:
-                yield from form_mistakes(form, links, shown_at.get(name, []))
+                yield from form_mistakes(form, links, shown_at.get(name, []), self._read_by_view)
+
+    def _read_by_view(self, route: Route) -> dict[str, bool]:
+        body = self._views.get(route)
+        traces = self._posted.of(body) if body else []
+        return {each.item: each.error is KeyError and not each.condition for each in traces}
+
+    @cached_property
+    def _views(self) -> dict[object, f.Body]:
+        return {
+            each: body for entry, body in self.project.with_role("view") for each in entry.places
+        }
+
+    def _hidden(self, pages: Pages) -> Iterator[Finding]:
+        """A folder of the app's own may hide an add-on's template, but not the other way."""
+        home = self.project.tree.root.location.module
+        for name, [(winner, path), *losers] in pages.templates.shared_names().items():
+            module = winner.location.module
+            for loser, hidden in () if winner.overrides else losers:
+                packages = [x.partition(".")[0] for x in (home, module, loser.location.module)]
+                is_meant = (
+                    module in (home, loser.location.module)
+                    or packages[0] == packages[1] != packages[2]
+                )
+                if not is_meant and not filecmp.cmp(path, hidden, shallow=False):
+                    yield warning(
+                        "hidden-template",
+                        f'"{name}" is hidden by {Location(path, 1).short_file}, of the same name.',
+                        "rename one, or pass override=True to the folder that should win.",
+                        loser.location,
+                        winner.location,
+                    )
 
     def _routes_by_template(self) -> dict[str, list[Route]]:
         tracer = Tracer(lambda fact: [Trace(each.name, Warning, ()) for each in renders_of(fact)])
@@ -171,6 +222,14 @@ class Templates:
             for trace in tracer.of(body):
                 found.setdefault(trace.item, []).extend(entry.places)
         return found
+
+
+def _posted_fields(fact: f.Fact) -> list[Trace[str]]:
+    if type(fact) is f.Indexed and v.part_of(fact.owner) == "request.POST":
+        return [Trace(name, KeyError, ()) for name in v.texts(fact.key)]
+    if type(fact) is f.Called and v.part_of(getattr(fact.target, "owner", None)) == "request.POST":
+        return [Trace(name, Warning, ()) for name in v.texts(fact.arguments.get(0))]
+    return []
 
 
 def _is_alone(use: Use) -> bool:

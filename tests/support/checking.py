@@ -34,7 +34,7 @@ def build(project, files):
     """The Configurator of app.py, which is given the imports and declarations that it lacks."""
     source, ending = files["app.py"], ""
     if "config = " not in source and "import config" not in source:
-        ending = "config.scan()\n" if re.search(r"^ *@", source, re.M) else ""
+        ending = "config.scan()\n" if re.search(r"^ *@(route|use|service|error_h|subscriber)", source, re.M) else ""
         source = "config = Configurator()\n" + source
     if any(name.startswith("templates/") for name in files) and "add_templates" not in source:
         ending += 'config.add_templates("templates")\n'

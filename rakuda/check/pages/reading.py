@@ -14,6 +14,8 @@ from rakuda.check.reader import values as v
 from rakuda.problems import Location
 from rakuda.templates.jinja import JinjaTemplates
 
+ITEM = "[]"
+
 _MAX_DEPTH = 8
 _JINJAS_OWN = frozenset(("caller", "kwargs", "loop", "self", "super", "varargs"))
 _IS_TEXT = re.compile(r"^csrf_token$|error|message|notice|title|label|text|hint").search
@@ -24,10 +26,11 @@ class Use(NamedTuple):
     """A template reads one of the values that it is given."""
 
     name: str
-    attributes: tuple[str, ...]  # as in user.address.city
+    attributes: tuple[str, ...]  # as in user.address.city, with ITEM for a loop
     place: Location
     is_needed: bool  # or else it is only asked whether there is one
     conditions: frozenset[str] | None  # the names in the tests around it; None if there are none
+    sees_values: bool  # False in an imported macro, which only has the globals
 
 
 class Link(NamedTuple):
@@ -63,6 +66,7 @@ class _Scope:
     file: str
     blocks: dict[str, list[tuple[nodes.Block, str]]]  # each with its file, the child's first
     bound: frozenset[str] = _JINJAS_OWN
+    loops: tuple[tuple[str, str], ...] = ()  # each variable that runs through a given value
     tested: frozenset[str] = frozenset()
     conditions: frozenset[str] | None = None
     has_values: bool = True  # False where the view's values cannot be seen
@@ -77,7 +81,9 @@ class _Scope:
         )
 
     def binding(self, targets: Iterable[nodes.Node]) -> _Scope:
-        return replace(self, bound=self.bound.union(*map(_names, targets)))
+        names = {name for each in targets for name in _names(each)}
+        loops = tuple(each for each in self.loops if each[0] not in names)
+        return replace(self, bound=self.bound | names, loops=loops)
 
 
 class Pages:
@@ -109,6 +115,7 @@ class _Reading:
     def __init__(self, pages: Pages, page: Page) -> None:
         self._pages = pages
         self._page = page
+        self._macros: dict[str, tuple[nodes.Macro, str]] = {}  # by the name that calls each
 
     def template(self, name: object, outer: _Scope) -> None:
         blocks: dict[str, list[tuple[nodes.Block, str]]] = {}
@@ -164,6 +171,9 @@ class _Reading:
             case nodes.For():
                 self._expression(node.iter, scope)
                 inner = scope.under(node.iter).binding([node.target])
+                names = [x.name for x in (node.target, node.iter) if isinstance(x, nodes.Name)]
+                if len(names) == 2 and names[1] not in scope.bound and not node.recursive:
+                    inner = replace(inner, loops=(*inner.loops, (names[0], names[1])))
                 if node.test is not None:
                     self._expression(node.test, inner, is_needed=False)
                     inner = inner.under(node.test)
@@ -214,8 +224,16 @@ class _Reading:
         self._all(node.body, inner)
 
     def _import(self, node: nodes.Import | nodes.FromImport, scope: _Scope) -> None:
-        names = [node.target] if isinstance(node, nodes.Import) else node.names
-        self._page.defined.update(each if isinstance(each, str) else each[1] for each in names)
+        template = _literal(node.template)
+        found = self._pages.parsed(template) if isinstance(template, str) else None
+        macros = {x.name: (x, found[1]) for x in found[0].find_all(nodes.Macro)} if found else {}
+        if isinstance(node, nodes.Import):
+            self._page.defined.add(node.target)
+            self._macros |= {f"{node.target}.{name}": each for name, each in macros.items()}
+        for each in getattr(node, "names", ()):
+            own, name = (each, each) if isinstance(each, str) else each
+            self._page.defined.add(name)
+            self._macros |= {name: macros[own]} if own in macros else {}
         if node.with_context:
             self._page.is_whole = False  # its macros may read any value
 
@@ -250,6 +268,8 @@ class _Reading:
                 for each in filter(None, (root.expr1, root.expr2)):
                     self._expression(each, scope.under(root.test), is_needed)
             case _:
+                if isinstance(root, nodes.Call):
+                    self._imported_macro(root, scope)
                 if link := _link(root, scope):
                     self._page.links.append(link)
                 is_filter = isinstance(root, nodes.Filter) and _STRICT_FILTERS(root.name)
@@ -264,13 +284,21 @@ class _Reading:
         self, node: nodes.Name, attributes: tuple[str, ...], scope: _Scope, is_needed: bool
     ) -> None:
         name = node.name
-        if name not in scope.bound and node.ctx == "load":
-            path = ".".join((name, *attributes))
-            is_asked = any(path == each or path.startswith(each + ".") for each in scope.tested)
-            is_needed = is_needed and scope.has_values and not is_asked
-            conditions = scope.conditions if scope.has_values else frozenset(["()"])
-            place = Location(scope.file, node.lineno)
-            self._page.uses.append(Use(name, attributes, place, is_needed, conditions))
+        path = ".".join((name, *attributes))
+        is_asked = any(path == each or path.startswith(each + ".") for each in scope.tested)
+        if looped := dict(scope.loops).get(name):
+            name, attributes = looped, (ITEM, *attributes)
+        if (looped or name not in scope.bound) and node.ctx == "load":
+            place, is_needed = Location(scope.file, node.lineno), is_needed and not is_asked
+            use = Use(name, attributes, place, is_needed, scope.conditions, scope.has_values)
+            self._page.uses.append(use)
+
+    def _imported_macro(self, call: nodes.Call, scope: _Scope) -> None:
+        macro, file = self._macros.get("".join(_asked(call.node)), (None, ""))
+        if macro is not None and scope.depth <= _MAX_DEPTH:
+            inner = _Scope(file, {}, conditions=scope.conditions, tested=scope.tested)
+            inner = replace(inner, has_values=False, is_printed=False, depth=_MAX_DEPTH + 1)
+            self._all(macro.body, inner.binding(macro.args))
 
 
 # What fails on a missing value. Any other filter, test or function may well expect one.

@@ -63,6 +63,7 @@ class Reader:
             return v.SETTING
         arguments = _arguments(reading, node, is_kept=not _is_rakudas(function))
         if body := self.follow(reading, node, target, arguments):
+            reading.last_followed = node
             return self._result(body, function)
         if target is not None:
             reading.note(f.Called(reading.at(node), target, function, arguments))
@@ -90,9 +91,8 @@ class Reader:
             return body
         reading.note(f.Followed(at, body))
         reading.has_stopped = reading.has_stopped or body.stops
-        for fact in body.facts:
-            reading.is_conditional |= fact.at.is_conditional
-            reading.is_after_next |= fact.at.is_after_next
+        reading.is_conditional |= body.may_raise
+        reading.body.may_raise |= body.may_raise
         reading.is_after_next |= v.CALL_NEXT in body.given.values()
         return body
 
@@ -153,6 +153,7 @@ class Reader:
             self._active.append(definition)
             try:
                 reading.read(definition)
+                body.result = _better_result(reading, definition)
             finally:
                 self._active.pop()
         return self._bodies[key]
@@ -195,10 +196,13 @@ class Reader:
         if function is dict and not (arguments.args or arguments.has_more_args):
             return v.Entries(arguments.kwargs, arguments.has_more_kwargs)
         if cls := v.known_class(target):
-            is_plain = type(cls).__call__ is type.__call__ and not self.sources.of(cls.__new__)
+            has_maker = type(members.member(type(cls), "__call__")) is FunctionType
+            is_plain = not has_maker and not self.sources.of(cls.__new__)
             return v.Instance(cls, True) if is_plain and cls not in (type, super) else None
         if function is json.dumps:
             return v.TEXT
+        if function is Request.url_for and len(names := v.texts(arguments.get(0))) == 1:
+            return v.link_to(names[0])
         if function is Request.service:
             key = arguments.get(0)
             return members.of_type(key.obj) if type(key) is v.Known else None
@@ -207,7 +211,7 @@ class Reader:
                 return target.owner
             if target.name == "get" and v.class_of(target.owner) is dict:
                 is_open = len(arguments.args) == 1 and arguments.args[0] in _ANY_KEY
-                return v.Instance(object, part="dict.get") if is_open else None
+                return v.Instance(object, is_lookup=True) if is_open else None
         if _is_rakudas(function):
             returns = function.__annotations__.get("return")
             is_response = isinstance(returns, type) and issubclass(returns, BaseResponse)
@@ -219,6 +223,19 @@ class Reader:
 
 
 _ANY_KEY = (v.Instance(int), v.Instance(str))
+
+
+def _better_result(reading: Reading, definition: Definition) -> Value:
+    """What a helper gives, by its annotation where its returns do not tell."""
+    body, returns = reading.body, getattr(definition, "returns", None)
+    if body.caller is None or returns is None:
+        return body.result
+    is_optional = type(returns) is ast.BinOp and getattr(returns.right, "value", 0) is None
+    value = reading.declared(returns)
+    if is_optional and type(value) is v.Instance and not issubclass(value.cls, BaseResponse):
+        is_lookup = any(each in _ANY_KEY for each in body.given.values())
+        return v.Instance(value.cls, is_lookup=is_lookup)
+    return body.result or (None if is_optional else value)
 
 
 def _function(target: Value) -> Any:
@@ -299,7 +316,7 @@ def _bound(
         else:
             value = None
         if value is None or value is v.GIVEN:
-            value = reading.declared(parameter.annotation) or value
+            value = _declared(reading, parameter.annotation) or value
         bound[name] = value
     if declared.vararg:
         rest = v.Items(tuple, args[len(positional) :])
@@ -309,6 +326,11 @@ def _bound(
     for name in bound.keys() & reading.function.__code__.co_cellvars:
         bound[name] = v.shared(bound[name])
     return bound
+
+
+def _declared(reading: Reading, annotation: ast.expr | None) -> Value:
+    value = reading.declared(annotation)
+    return v.Instance(list) if type(value) is v.Items else value  # as a sequence may stand for one
 
 
 def _default(function: FunctionType, name: str, from_end: int) -> Value:

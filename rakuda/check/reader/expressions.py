@@ -43,6 +43,8 @@ class Expressions:
         self.is_after_next = False
         self.has_met_setting = False
         self.has_stopped = False
+        self.last_followed: ast.expr | None = None
+        self._test: ast.expr | None = None
 
     def at(self, node: ast.expr | ast.stmt) -> f.Spot:
         caught = self.caught + self.expected
@@ -78,7 +80,7 @@ class Expressions:
 
     def truth(self, test: ast.expr) -> bool | None:
         """Reads a condition. If it depends on a setting, what follows may be switched off."""
-        self.has_met_setting = False
+        self.has_met_setting, self._test = False, test
         value = self.value(test)
         if self.has_met_setting:
             self.expected = tuple({*self.expected, *OF_SETTINGS})
@@ -104,6 +106,8 @@ class Expressions:
                 return self.declared(left)
             case ast.Subscript(ast.Name("Annotated"), ast.Tuple([first, *_])):
                 return self.declared(first)
+            case ast.Subscript(ast.Name("list"), item):
+                return v.Items(list, (self.declared(item), None))
             case ast.Name(name):
                 found = self.function.__globals__.get(name) or _BUILTINS.get(name)
                 return members.of_type(found) if issubclass(type(found), type) else None
@@ -228,7 +232,7 @@ class Expressions:
         return v.either(self.perhaps(node.body), self.perhaps(node.orelse))
 
     def _boolean(self, node: ast.BoolOp) -> Value:
-        decisive, is_sure = type(node.op) is ast.Or, True
+        decisive, is_sure, is_test = type(node.op) is ast.Or, True, node is self._test
         for each in node.values:
             value = self.value(each) if is_sure else self.perhaps(each)
             if self.has_met_setting:
@@ -238,7 +242,7 @@ class Expressions:
                 if decisive and v.part_of(value):
                     self.note(f.Tested(self.at(each), v.part_of(value), None))
             elif bool(value.value) is decisive:
-                break
+                return value if is_sure or is_test else None
         return value if is_sure else None
 
     def _unary(self, node: ast.UnaryOp) -> Value:

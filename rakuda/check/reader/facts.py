@@ -13,7 +13,17 @@ from rakuda.problems import Location
 class Body:
     """One function, as it reads when it is called with certain values."""
 
-    __slots__ = ("caller", "facts", "file", "given", "name", "result", "returns", "stops")
+    __slots__ = (
+        "caller",
+        "facts",
+        "file",
+        "given",
+        "may_raise",
+        "name",
+        "result",
+        "returns",
+        "stops",
+    )
 
     def __init__(self, name: str, file: str, given: dict[str, Value], caller: Spot | None) -> None:
         self.name = name
@@ -23,6 +33,7 @@ class Body:
         self.facts: list[Fact] = []
         self.returns: list[Returned] = []
         self.result: Value = None
+        self.may_raise = False
         self.stops = False  # it never returns
 
 

@@ -67,6 +67,7 @@ class Reading(Expressions):
     def assign(self, target: ast.expr, value: Value) -> None:
         match target:
             case ast.Name(name):
+                self.names.pop(f"<result> {name}", None)
                 is_captured = name in self.function.__code__.co_cellvars
                 value = v.shared(value) if is_captured else value
                 self.names[name] = None if name in self.volatile else value
@@ -107,6 +108,8 @@ class Reading(Expressions):
                 found = self.value(value)
                 for target in targets:
                     self.assign(target, found if len(targets) == 1 else v.shared(found))
+                if type(target) is ast.Name and (call := self._last_call(value)):
+                    self.names[f"<result> {target.id}"] = v.Known(call)
             case ast.If():
                 return self._if(node)
             case ast.AnnAssign(target, annotation, ast.expr() as value):
@@ -115,6 +118,7 @@ class Reading(Expressions):
                 self.value(value)
                 self.assign(target, None)
             case ast.Raise(error):
+                self.body.may_raise = True
                 for choice in error.values if type(error) is ast.BoolOp else filter(None, [error]):
                     for each in v.options(self.value(choice)):
                         self.note(f.Raised(self.at(node), each))
@@ -167,9 +171,15 @@ class Reading(Expressions):
                     self._return(node, branch)
             return
         found = v.NONE if value is None else self.peek(value)
-        last = self.body.facts[-1] if type(value) is ast.Call and self.body.facts else None
         if not self.has_stopped:
-            self._returned(node, found, call=last.body if type(last) is f.Followed else None)
+            self._returned(node, found, call=self._last_call(value))
+
+    def _last_call(self, node: ast.expr | None) -> f.Body | None:
+        """The helper whose result an expression is, which has just been read."""
+        if type(node) is ast.Name:
+            return getattr(self.names.get(f"<result> {node.id}"), "obj", None)
+        last = self.body.facts[-1] if type(node) is ast.Call and self.body.facts else None
+        return last.body if type(last) is f.Followed and self.last_followed is node else None
 
     def _returned(
         self,

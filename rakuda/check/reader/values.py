@@ -38,6 +38,7 @@ class Instance(Struct, frozen=True):
     cls: type
     is_exact: bool = False  # or else it may be of a subclass, or None
     part: str = ""  # where it comes from, such as "request.session"
+    is_lookup: bool = False  # of a key that the client has chosen, so None if there is no such
 
 
 class Items(Struct, frozen=True):
@@ -133,6 +134,16 @@ def is_a(value: Value, base: type) -> bool:
 def known_class(value: Value) -> type | None:
     # Not isinstance, which would wake a lazy proxy.
     return value.obj if type(value) is Known and issubclass(type(value.obj), type) else None
+
+
+def link_to(name: str) -> Value:
+    return Instance(str, True, f"url_for:{name}")
+
+
+def linked_name(value: Value) -> str | None:
+    """The route whose URL it is."""
+    kind, _, name = part_of(value).partition(":")
+    return name if kind == "url_for" else None
 
 
 def part_of(value: Value) -> str:
