@@ -14,13 +14,13 @@ from rakuda.check.raises import raised_errors
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import subclasses
-from rakuda.config.commit.auth import routes_outside
+
 from rakuda.introspect.annotations import take_apart
 from rakuda.introspect.signatures import read_signature
 from rakuda.middleware import CORS, CSRF, RateLimit
 from rakuda.problems import Finding, Location, Mistake, closest, name_of
 from rakuda.request import Middleware
-from rakuda.tree import Route
+from rakuda.tree import Route, routes_outside
 
 _CONNECTION = re.compile(
     r"sqlite3\.(Connection|Cursor)|sqlalchemy\.orm\.session\.Session"
