@@ -19,6 +19,7 @@ from rakuda.parsing.uploads import Upload
 from rakuda.problems import Finding, closest, name_of
 from rakuda.request import Request
 from rakuda.request.hints import REQUEST_HINTS
+from rakuda.runtime.tasks import Tasks
 
 _INSTEAD: dict[type | str, dict[str, str]] = {
     BaseResponse: {
@@ -34,6 +35,7 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
         "name": "use upload.filename.",
         "mimetype": "use upload.content_type.",
     },
+    Tasks: {"add_task delay enqueue": "call tasks.add(fn, *args)."},
     HTTPError: {
         "status_code": "use the error's status.",
         "description message": "use the error's detail.",
@@ -60,7 +62,7 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
     },
 }
 _SET_BY_CONSTRUCTOR = ("env", "dicts", "environ", "extra", "logger")
-_CLOSED = (BaseResponse, Upload, HTTPError, Identity, BasicCredential)
+_CLOSED = (Tasks, BaseResponse, Upload, HTTPError, Identity, BasicCredential)
 # A middleware that cannot be read may well set one of these on the request.
 _OFTEN_SET = ("app", "auth", "config", "context", "db", "dbsession", "registry", "settings", "user")
 

@@ -16,6 +16,7 @@ CERTAIN = frozenset(
         "dropped-result",
         "foreign-framework",
         "lost-callback",
+        "missed-services",
         "missing-provider",
         "missing-return",
         "missing-template-value",

@@ -17,7 +17,7 @@ from rakuda.check.reader.members import MISSING, member
 from rakuda.errors import HTTPError
 from rakuda.problems import Finding, is_own_file, name_of
 from rakuda.request import Request
-from rakuda.responses import redirect
+from rakuda.responses import redirect, template
 
 _GLOBALS = {
     "request": "take it as a parameter, request: Request.",
@@ -149,7 +149,10 @@ def _wrong_call(call: f.Called) -> tuple[str, str] | None:
         and status.value not in (301, 302, 303, 307, 308)
     ):
         return f"{status.value} is not the status of a redirect.", "use 303, or leave it out."
-    if function in (Request.url_for, Request.render) and len(given.args) > 1:
+    if (
+        function in (Request.url_for, Request.absolute_url_for, Request.render)
+        and len(given.args) > 1
+    ):
         fix = "pass each value as a keyword, or a dict as **values."
         return f"{function.__name__}() takes only the name by position.", fix
     if function is Request.url_for and type(given.get(0)) is v.Known:
@@ -170,6 +173,8 @@ def _misfit(function: Any, args: tuple[object, ...], given: f.Arguments) -> tupl
         unknown = [name for name in keywords if name not in signature.parameters]
         names = [name for name in signature.parameters if name != "self"]
         fix = _KEYWORD_HINTS.get(unknown[0]) if unknown else None
+        if unknown and function is template:
+            fix = fix or f'pass the values as a dict, as in {{"{unknown[0]}": ...}}.'
         if not unknown and len(args) > code.co_argcount and code.co_kwonlyargcount:
             fix = f"pass it as a keyword, as in {code.co_varnames[code.co_argcount]}=."
         reason = f'it has no option "{unknown[0]}"' if unknown and fix else str(error)

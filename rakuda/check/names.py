@@ -16,13 +16,19 @@ from rakuda.problems import Finding, name_of
 from rakuda.request import Request
 from rakuda.responses import redirect
 from rakuda.runtime import App
+from rakuda.runtime.tasks import Tasks
+from rakuda.runtime.work import Work
 
-URL_MAKERS = (Request.url_for, App.url_for, RunningApp.url_for)
+_URL_MAKERS = (
+    *(Request.url_for, App.url_for, RunningApp.url_for),
+    *(Request.absolute_url_for, App.absolute_url_for),
+)
+_OF_APP = (App.service, RunningApp.service)
 
 
 def unknown_names(project: Project) -> Iterator[Finding]:
     links = Links(project)
-    for call in project.calls(*URL_MAKERS):
+    for call in project.calls(*_URL_MAKERS):
         given = call.arguments
         if not (call.at.forgives(LookupError) or call.at.forgives(ValueError)):
             # With a value in the wrong place, the call as a whole is what is reported.
@@ -59,7 +65,7 @@ def _redirects(project: Project, links: Links) -> Iterator[Finding]:
 
 def _services(project: Project) -> Iterator[Finding]:
     services = project.tree.services
-    for call in project.calls(Request.service, App.service, RunningApp.service):
+    for call in project.calls(Request.service, Work.service, App.service, RunningApp.service):
         given, place = call.arguments.get(0), call.at.location
         key: Any = v.known_class(given)
         if type(given) is v.Known and hasattr(type(given.obj), "__mro_entries__"):
@@ -69,14 +75,14 @@ def _services(project: Project) -> Iterator[Finding]:
         for text in v.texts(given):
             message = f'A service is asked for by its type, and not by a name such as "{text}".'
             yield warning("unknown-service", message, "pass the class.", place)
-        if key is not None and key not in services:
-            yield warning("unknown-service", *no_service(project, key), place)
-        elif key and call.function is not Request.service and services[key].lifetime != "app":
+        if key is not None and key not in services and key is not Tasks:
+            yield warning("unknown-service", *_no_service(project, key), place)
+        elif key in services and call.function in _OF_APP and services[key].lifetime != "app":
             message = f"The service {name_of(key)} lives for one request, so the app has none."
             yield warning("unknown-service", message, "use request.service() or app.call().", place)
 
 
-def no_service(project: Project, key: Any) -> tuple[str, str]:
+def _no_service(project: Project, key: Any) -> tuple[str, str]:
     """The message and the fix."""
     fix = "register it with @service, add_service or add_instance."
     for other in project.tree.services:

@@ -18,6 +18,9 @@ from rakuda.problems import Location, closest, name_of
 from rakuda.responses.base import Response
 from rakuda.routing.names import RouteNames
 from rakuda.routing.trie import Trie
+from rakuda.runtime import App
+from rakuda.runtime.tasks import Tasks
+from rakuda.runtime.work import Work
 from rakuda.tree import Call, Node, Route, Tree
 
 Role: TypeAlias = Literal[
@@ -59,6 +62,7 @@ class Project:
         for each in tree.subscribers:
             event = v.Instance(each.event_type)
             self._enter("subscriber", each.function, f.Arguments((event,)), [], each.event_type)
+        self._enter_tasks()
 
     def with_role(self, *roles: Role) -> list[tuple[Entry, f.Body]]:
         return [(each, each.body) for each in self.entries if each.role in roles and each.body]
@@ -117,7 +121,7 @@ class Project:
         if isinstance(target, type):
             function = getattr(target, "__init__")  # noqa: B009
             arguments = f.Arguments((v.Instance(target, True), *arguments.args), arguments.kwargs)
-        body = self.reader.enter(function, arguments, methods)
+        body = self.reader.enter(v.Known(function), arguments, methods)
         self.entries.append(Entry(role, target, body, places, subject))
 
     def _enter_views(self) -> None:
@@ -151,20 +155,29 @@ class Project:
                 self._enter("authenticator", call.function, self._arguments(call.arguments), places)
 
     def _enter_services(self) -> None:
-        needs: dict[Any, set[Any]] = {}  # each service, with all that it is built on
-        for key, service in self.tree.services.items():
-            needs[key] = {key}.union(*[needs[each] for each in _keys(service.call.injected)])
-        users: dict[Any, list[Place]] = {key: [] for key in needs}
-        for route in self.tree.routes if needs else ():
-            for key in {key for each in _keys(injected_into(route)) for key in needs[each]}:
-                users[key].append(route)
+        users: dict[Any, list[Place]] = {key: [] for key in self.tree.services}
+        for route in self.tree.routes if users else ():
+            for service in route.services:
+                users.get(service.key, []).append(route)
         for key, service in self.tree.services.items():
             arguments = self._arguments(service.call.arguments)
             self._enter("factory", service.call.function, arguments, users[key], service)
 
+    def _enter_tasks(self) -> None:
+        for call in self.reader.all(f.Called):  # which grows, as a task may add others
+            if any(call.function is each for each in (Tasks.add, App.call, Work.call)):
+                given = call.arguments
+                # What the arguments leave open is a service, which its annotation tells.
+                arguments = f.Arguments(given.args[1:], given.kwargs, True, True)
+                body = self.reader.enter(given.get(0), arguments)
+                function = getattr(given.get(0), "obj", None) or getattr(
+                    given.get(0), "function", None
+                )
+                self.entries.append(Entry("task", function, body))
+
     def _arguments(self, arguments: Sequence[Argument], owner: Call | None = None) -> f.Arguments:
         args, kwargs = [], []
-        for each in arguments:
+        for each in [each for each in arguments if each.taker is None]:
             value = _injected(each.source, owner) if type(each.source) is Injected else None
             if each.by_keyword:
                 kwargs.append((each.name, value))
@@ -181,6 +194,8 @@ def _injected(injected: Injected, owner: Call | None) -> v.Value:
             return v.Instance(Response)
         case "self" if owner and isinstance(owner.function, type):
             return v.Instance(owner.function, True)
+        case "service" if isinstance(injected.key, type):
+            return v.Instance(injected.key, is_injected=True)
         case "service" | "identity":
             return of_type(injected.key)
     return None
@@ -189,10 +204,6 @@ def _injected(injected: Injected, owner: Call | None) -> v.Value:
 def injected_into(route: Route) -> list[Injected]:
     own = route.plan.injected if route.plan else []
     return own + route.constructor.injected if route.constructor else own
-
-
-def _keys(injected: Iterable[Injected]) -> list[Any]:
-    return [each.key for each in injected if each.kind == "service"]
 
 
 def _grouped(

@@ -15,9 +15,10 @@ from rakuda.check.reader.traces import Trace, Tracer
 from rakuda.check.templates import Templates, renders_of
 from rakuda.errors import HTTPError, NotFound
 from rakuda.events import RequestReceived
-from rakuda.middleware import CSRF, RequestId, SecurityHeaders, Sessions
+from rakuda.middleware import CSRF, RequestId, SecurityHeaders, Sessions, TrustedHosts
 from rakuda.problems import Finding, Location, Mistake, did_you_mean, name_of
 from rakuda.request import Middleware, Request
+from rakuda.runtime import App
 from rakuda.tree import BuiltInMiddleware, Route
 
 _MIDDLEWARE: dict[str, type] = {
@@ -28,6 +29,7 @@ _MIDDLEWARE: dict[str, type] = {
     "csp_nonce": SecurityHeaders,
     "id": RequestId,
 }
+_IN_TEMPLATES = {*_MIDDLEWARE, "absolute_url_for"} - {"id"}
 _OF_BODY = ("POST", "json", "json_body")
 _BODILESS = ("GET", "HEAD")
 
@@ -66,6 +68,11 @@ class Providers:
                 code, message, fix = self._verdict(entry, trace.item, lacking)
                 yield warning(code, message, fix, *trace.places[::-1], lacking[0].location)
         yield from self._optional_identities()
+        for call in self._project.calls(App.absolute_url_for):
+            if self._project.tree.base_url is None and not call.at.forgives(RuntimeError):
+                message = "app.absolute_url_for needs the site's address."
+                fix = 'pass Configurator(base_url="https://...").'
+                yield warning("missing-provider", message, fix, call.at.location)
 
     def _places(self, entry: Entry) -> Sequence[Place]:
         return entry.places or self._project.tree.routes
@@ -98,7 +105,7 @@ class Providers:
             is_asked = any(type(x) is f.Tested and x.part == "request.id" for x in at.body.facts)
             if not (name == "id" and is_asked):
                 yield Trace(Need(owner, name), RuntimeError, (), at.location if is_shared else None)
-        elif owner == "request" and name in _MIDDLEWARE:
+        elif owner == "request" and (name in _MIDDLEWARE or name == "absolute_url_for"):
             yield Trace(Need(owner, name), RuntimeError, ())
         elif owner == "request" and member(Request, name) is MISSING:
             if name in self._project.stores:
@@ -120,7 +127,7 @@ class Providers:
                 need = Need("request", path[0])
             elif not use.sees_values:
                 continue
-            elif path[0] == "request" and len(path) > 1 and path[1] in _MIDDLEWARE.keys() - {"id"}:
+            elif path[0] == "request" and len(path) > 1 and path[1] in _IN_TEMPLATES:
                 need = Need("request", path[1])
             elif path[:2] == ("request", "state") and len(path) > 2 and use.is_needed:
                 need = Need("state", path[2])
@@ -164,6 +171,11 @@ class Providers:
         if kind == "request" and name in _OF_BODY:
             return entry.role != "view" or self._takes_body(entry)
         outer = _outer(place, entry, trace)
+        if need == ("request", "absolute_url_for"):
+            is_checked = any(
+                isinstance(each, TrustedHosts) or None in self._gives(each) for each in outer
+            )
+            return is_checked or self._project.tree.base_url is not None
         if any(need in self._gives(each) or None in self._gives(each) for each in outer):
             return True
         if kind == "request" and name in _MIDDLEWARE:
@@ -247,6 +259,9 @@ class Providers:
         if need == ("request", "identity"):
             message = f"{who} reads request.identity, which is always None for {where}."
             return "never-provided", message, _ADD_AUTHENTICATOR
+        if need == ("request", "absolute_url_for"):
+            message = f"{who} calls absolute_url_for, which here works only for localhost."
+            return "never-provided", message, _SET_BASE_URL
         if kind == "request" and name in _OF_BODY:
             message = f"{who} reads request.{name}, but {where} is not sent a body."
             return "body-on-get", message, "make it a POST route, or read the query."
@@ -276,6 +291,7 @@ class Providers:
                     yield warning("never-provided", message, _ADD_AUTHENTICATOR, route.location)
 
 
+_SET_BASE_URL = 'pass Configurator(base_url="https://..."), or use TrustedHosts.'
 _ADD_AUTHENTICATOR = "call set_authenticator() on its group, or on one above."
 
 

@@ -102,7 +102,9 @@ def _of_view(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
         what = "HTML as a str, which is sent as plain text"
         if not _sets_content_type(returned.at.body):
             return "undeclared-return", what, "return responses.html(...), or render a template."
-    if not output.is_declared:
+    if not output.is_declared or any(
+        getattr(x, "response_model", 0) != route.response_model for x in entry.places
+    ):
         return None
     if value == v.NONE and not output.may_be_none:
         fix = 'return a value or raise an error on this path, or add "| None" to the annotation.'

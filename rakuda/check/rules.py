@@ -16,6 +16,7 @@ from rakuda.check.providers import Providers
 from rakuda.check.raises import undeclared_errors
 from rakuda.check.returns import wrong_results
 from rakuda.check.settings import literal_secrets, stray_variables
+from rakuda.check.tasks import impossible_tasks
 from rakuda.check.templates import Templates
 from rakuda.check.wiring import doubtful_wiring
 from rakuda.problems import Finding, Location, Problem
@@ -38,6 +39,7 @@ RULES: list[Callable[[Project], Iterable[Finding]]] = [
     unknown_attributes,
     habits,
     wrong_results,
+    impossible_tasks,
     lost_routes,
     doubtful_wiring,
     literal_secrets,

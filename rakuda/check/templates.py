@@ -16,6 +16,7 @@ from rakuda.check.reader import values as v
 from rakuda.check.reader.traces import Trace, Tracer
 from rakuda.problems import Finding, Location, closest
 from rakuda.request import Request
+from rakuda.responses import template
 from rakuda.tree import Route
 
 if TYPE_CHECKING:
@@ -45,15 +46,28 @@ class Render(NamedTuple):
     name: str
     values: dict[str, v.Value]
     is_open: bool  # it may be given more values
-    is_choice: bool  # the call may render another template instead
+    may_mean_options: bool  # its values are keywords, and are for this template alone
 
 
 def renders_of(fact: f.Fact) -> list[Render]:
-    if type(fact) is not f.Called or fact.function is not Request.render:
+    if type(fact) is not f.Called:
         return []
     given = fact.arguments
-    names, is_open = v.texts(given.get(0)), given.has_more_kwargs or len(given.args) > 1
-    return [Render(fact.at, name, dict(given.kwargs), is_open, len(names) > 1) for name in names]
+    if fact.function is Request.render:
+        values, is_open = given.kwargs, given.has_more_kwargs or len(given.args) > 1
+    elif fact.function is template:
+        # Any other keyword is reported as such.
+        is_plain = {*dict(given.kwargs)} <= {"name", "values", "status", "headers"}
+        has_values = len(given.args) > 1 or "values" in dict(given.kwargs)
+        entries = given.get(1, "values") if has_values else v.NONE
+        values = entries.entries if type(entries) is v.Entries else ()
+        is_open = getattr(entries, "is_open", entries != v.NONE) or not is_plain
+        is_open = is_open or given.has_more_args or given.has_more_kwargs
+    else:
+        return []
+    names = v.texts(given.get(0, "name" if fact.function is template else ""))
+    is_option = fact.function is Request.render and len(names) == 1
+    return [Render(fact.at, name, dict(values), is_open, is_option) for name in names]
 
 
 class Templates:
@@ -62,7 +76,7 @@ class Templates:
     def __init__(self, project: Project) -> None:
         self.project = project
         self._posted = Tracer(_posted_fields)
-        self._calls = project.calls(Request.render)
+        self._calls = project.calls(Request.render, template)
         self.renders = [each for call in self._calls for each in renders_of(call)]
 
     @cached_property
@@ -108,17 +122,11 @@ class Templates:
         ever = always.union(*(each.values for each in renders))
         is_sure = not any(each.is_open for each in renders) and self._are_all_known
         used = {each.name for each in page.uses}
-        uses = list(
-            {
-                each._replace(place=None): each for each in reversed(page.uses) if each.sees_values
-            }.values()
-        )  # type: ignore[arg-type]
+        uses = [each for each in page.uses if each.sees_values and each.name not in page.defined]
         for render in renders:
             spare = sorted(render.values.keys() - used) if page.is_whole else []
             reported = set()
-            for use in reversed(uses):
-                if use.name in page.defined:
-                    continue
+            for use in uses:
                 if use.name in render.values or use.name == "request":
                     yield from self._attributes(use, render)
                 elif use.name not in always and use.name not in reported and not render.is_open:
@@ -131,7 +139,7 @@ class Templates:
                     if finding := is_reached and _missing(use, render, spare, use.name in ever):
                         reported.add(use.name)
                         yield finding
-            for name in sorted({*spare} & _NO_OPTIONS.keys()) if not render.is_choice else ():
+            for name in sorted({*spare} & _NO_OPTIONS.keys()) if render.may_mean_options else ():
                 message = f'render() has no option {name}=, and "{render.name}" does not use it.'
                 yield warning("ignored-argument", message, _NO_OPTIONS[name], render.at.location)
 

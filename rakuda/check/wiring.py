@@ -14,7 +14,6 @@ from rakuda.check.raises import raised_errors
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import subclasses
-
 from rakuda.introspect.annotations import take_apart
 from rakuda.introspect.signatures import read_signature
 from rakuda.middleware import CORS, CSRF, RateLimit

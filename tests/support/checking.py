@@ -20,6 +20,7 @@ from rakuda.middleware import *
 from rakuda.settings import load
 SECRET = os.urandom(32)
 """
+_DECORATOR = re.compile(r"^ *@(route|use|service|error_handler|subscriber)", re.M)
 _FILE = re.compile(r"^# (\S+\.\w+)\n", re.M)
 
 
@@ -34,7 +35,7 @@ def build(project, files):
     """The Configurator of app.py, which is given the imports and declarations that it lacks."""
     source, ending = files["app.py"], ""
     if "config = " not in source and "import config" not in source:
-        ending = "config.scan()\n" if re.search(r"^ *@(route|use|service|error_h|subscriber)", source, re.M) else ""
+        ending = "config.scan()\n" if _DECORATOR.search(source) else ""
         source = "config = Configurator()\n" + source
     if any(name.startswith("templates/") for name in files) and "add_templates" not in source:
         ending += 'config.add_templates("templates")\n'

@@ -86,16 +86,16 @@ def _against(
         yield f"This form posts to {pattern}, which takes a JSON body.", fix
         return
     yield from _fields(form, route, plan, "form", by_view)
+    sends_files = form.enctype in (None, "multipart/form-data")
     posted = {each.name for each in plan.fields if each.source == "form"} | by_view.keys()
     for each in plan.fields:
         name = each.name
         if each.source == "query" and name in form.fields and name not in {*posted, *(query or ())}:
             fix = "mark the view's parameter with Form(), as in Annotated[str, Form()]."
             yield f'This form posts "{name}", but {pattern} reads it from the query.', fix
-        elif each.type.is_upload and name in form.fields:
-            if form.enctype not in (None, "multipart/form-data"):
-                fix = 'add enctype="multipart/form-data".'
-                yield f'This form does not send the file "{name}", but only its name.', fix
+        elif each.type.is_upload and name in form.fields and not sends_files:
+            fix = 'add enctype="multipart/form-data".'
+            yield f'This form does not send the file "{name}", but only its name.', fix
     for middleware in () if form.is_open else route.middleware:
         if isinstance(middleware, BuiltInMiddleware) and not getattr(middleware, "_exempt", None):
             for name in middleware._form_fields() - form.fields.keys():

@@ -51,9 +51,9 @@ class Reader:
     def all(self, kind: type[F]) -> list[F]:
         return self.facts[kind]
 
-    def enter(self, target: Any, arguments: f.Arguments, methods: Value = None) -> f.Body | None:
+    def enter(self, target: Value, arguments: f.Arguments, methods: Value = None) -> f.Body | None:
         """The body of something that the app calls; None if it is not the project's."""
-        return self._body(None, v.Known(target), arguments, methods)
+        return self._body(None, target, arguments, methods)
 
     def call(self, reading: Expressions, node: ast.Call) -> Value:
         target = reading.value(node.func)
@@ -108,7 +108,7 @@ class Reader:
         if cls not in self._fields:
             self._fields[cls] = found = {}
             owner, init = v.Instance(cls, True), members.member(cls, "__init__")
-            body = self.enter(init, f.Arguments((owner,), (), True, True))
+            body = self.enter(v.Known(init), f.Arguments((owner,), (), True, True))
             for fact in body.facts if body else ():
                 if type(fact) is f.Stored and fact.owner == owner:
                     is_firm = type(fact.value) is v.Instance and fact.name not in found
@@ -201,7 +201,7 @@ class Reader:
             return v.Instance(cls, True) if is_plain and cls not in (type, super) else None
         if function is json.dumps:
             return v.TEXT
-        if function is Request.url_for and len(names := v.texts(arguments.get(0))) == 1:
+        if _is_url_maker(function) and len(names := v.texts(arguments.get(0))) == 1:
             return v.link_to(names[0])
         if function is Request.service:
             key = arguments.get(0)
@@ -242,6 +242,10 @@ def _function(target: Value) -> Any:
     if type(target) is v.Method:
         return target.function
     return target.obj if type(target) is v.Known else None
+
+
+def _is_url_maker(function: Any) -> bool:
+    return function is Request.url_for or function is Request.absolute_url_for
 
 
 def _is_rakudas(function: Any) -> bool:

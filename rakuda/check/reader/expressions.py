@@ -108,6 +108,8 @@ class Expressions:
                 return self.declared(first)
             case ast.Subscript(ast.Name("list"), item):
                 return v.Items(list, (self.declared(item), None))
+            case ast.Subscript(ast.Name(name) as generic, _) if name != "type":
+                return self.declared(generic)
             case ast.Name(name):
                 found = self.function.__globals__.get(name) or _BUILTINS.get(name)
                 return members.of_type(found) if issubclass(type(found), type) else None

@@ -7,6 +7,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterator
+from enum import Enum
 from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, get_origin
 
@@ -93,6 +94,8 @@ def attribute_of_object(owner: Known, name: str) -> Value:
     if cls is None and is_settings(type(obj)):
         return SETTING
     found = member(cls or type(obj), name)
+    if cls is not None and issubclass(cls, Enum) and name in cls._member_map_:
+        return Known(cls._member_map_[name])
     if cls is None:
         own = inspect.getattr_static(obj, name, MISSING)
         if own is not found:

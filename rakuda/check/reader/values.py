@@ -38,6 +38,7 @@ class Instance(Struct, frozen=True):
     cls: type
     is_exact: bool = False  # or else it may be of a subclass, or None
     part: str = ""  # where it comes from, such as "request.session"
+    is_injected: bool = False  # the service that is registered for `cls`
     is_lookup: bool = False  # of a key that the client has chosen, so None if there is no such
 
 

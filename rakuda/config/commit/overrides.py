@@ -26,7 +26,7 @@ def check_overrides(
         if route.requirements:  # a guard of its own is meant to take the place of the old one
             is_own = bool(requirement_of(new.options))
             lost = [each for each in lost if (each.scopes or each.roles) and not is_own]
-        services = set(old.option("services") or ()) - set(new.option("services") or ())
+        services = _required_services(old) - _required_services(new)
         if lost or services:
             is_of_group = any(each not in own for each in lost) or (
                 not lost and new.group is not group
@@ -44,3 +44,7 @@ def check_overrides(
                 f"{way}.",
             )
             problems.warn("missed-middleware", mistake, new.location, old.location)
+
+
+def _required_services(draft: Draft) -> set[object]:
+    return {*draft.group.inherited.get("services", ()), *draft.options.get("services", ())}
