@@ -9,6 +9,7 @@ from uuid import UUID
 
 import msgspec
 import pytest
+from pydantic import PositiveInt
 from support import call, problem, problems
 from support.documents import document_of
 from support.services import Database, tracked
@@ -65,8 +66,7 @@ def shop(log=None, **options):
 
 
 def wrong(answer):
-    assert answer.status == 422, answer.text
-    return [(each["in"], each["field"]) for each in answer.json["errors"]]
+    return [(source, field) for source, field, _ in answer.errors]
 
 
 def legacy(environ, start_response):
@@ -452,7 +452,9 @@ def test_mount_and_folder_are_guarded_by_services(tmp_path):
     targets = ["/1/old", "/1/old/x", "/404/old/x", "/files/a.txt", "/files/none.txt"]
     got = [call(app, "GET", each, headers={"X-Tenant": "2"}).status for each in targets]
     assert got == [200, 200, 404, 403, 403]
-    assert call(app, "GET", "/files/a.txt", headers={"X-Tenant": "1"}).text == "a"
+    allowed = call(app, "GET", "/files/a.txt", headers={"X-Tenant": "1"})
+    assert allowed.text == "a"
+    assert allowed.headers["Cache-Control"].startswith("private")
 
 
 def test_encoded_slash_does_not_lead_around_required_services():
@@ -475,6 +477,34 @@ def test_required_services_count_as_a_guard_at_the_commit():
     assert len(got) == 2
     assert "has guards, but no route" in got[0]
     assert got[1].startswith("GET /in/slips has no guard")
+
+
+def test_route_with_other_guards_that_misses_required_services_is_a_finding():
+    config = shop(auth=True)
+    config.set_authenticator(lambda credential: Identity(credential))
+    config.group("/in", services=[Member]).get("/a", nothing)
+    config.get("/in/slips", nothing)
+    config.group("/in").get("/join", nothing)
+    [got] = config.commit().findings
+    assert got.code == "missed-services"
+    assert got.problem.message.startswith("GET /in/slips")
+
+
+def test_service_takes_pydantic_constraints_and_nested_fields():
+    def paging(
+        limit: Annotated[PositiveInt, Query()], near: Annotated[list[Project], Query()]
+    ) -> Paging:
+        return Paging(limit + near[0].id)
+
+    def view(paging: Paging, near: Annotated[list[Project], Query()]) -> int:
+        return paging.limit + near[0].id
+
+    config = Configurator()
+    config.add_service(Paging, paging)
+    config.get("/", view)
+    assert call(config, "GET", "/?limit=1&near[0].id=10").json == 21
+    got = wrong(call(config, "GET", "/?limit=0&near[0].id=x"))
+    assert got == [("query", "near[0].id"), ("query", "limit")]
 
 
 @pytest.mark.parametrize(

@@ -305,7 +305,7 @@ def test_server_cuts_the_tasks_that_outlast_its_timeout(log, caplog):
         fetch(server.url)
         assert server.stop() is False
     go.set()
-    assert caplog.text.count(".slow of GET /") == 2
+    assert caplog.text.count("slow of GET /") == 2
     assert log == ["open Pool", "close Pool"]
 
 

@@ -172,17 +172,31 @@ def check_guards(root: Node, doubted: set[Route], problems: Problems) -> None:
                     problems.add(mistake, guarded.location, key="no authenticator")
     _check_scopes(root, problems)
     for route, node in routes_outside(root, lambda n: bool(n.requirements or n.required_services)):
-        taken = {each.key for each in route.services}
-        takes_them = not node.requirements and taken.issuperset(node.required_services)
-        if not (route.is_guarded or takes_them or route.public_on_purpose or route in doubted):
-            move = f'pass group="{node.name}"' if node.name else "declare it on that group"
-            mistake = Mistake(
-                f"{route.pattern} has no guard, yet lies under {node.prefix}, the prefix of a "
-                "guarded group that it is not in.",
-                f"{move} and drop the prefix from its path, or pass auth=False if it is public "
-                "on purpose.",
-            )
-            problems.add(mistake, route.location, node.location, key=("slip", route.location))
+        if not (route.public_on_purpose or route in doubted):
+            _check_outsider(route, node, problems)
+
+
+def _check_outsider(route: Route, node: Node, problems: Problems) -> None:
+    """A route that spells out the prefix of a guarded group, and is not in it."""
+    taken = {take_apart(each.key).core for each in route.services}
+    missed = [key for key in node.required_services if take_apart(key).core not in taken]
+    move = f'pass group="{node.name}"' if node.name else "declare it on that group"
+    if not route.is_guarded and (node.requirements or missed):
+        mistake = Mistake(
+            f"{route.pattern} has no guard, yet lies under {node.prefix}, the prefix of a "
+            "guarded group that it is not in.",
+            f"{move} and drop the prefix from its path, or pass auth=False if it is public "
+            "on purpose.",
+        )
+        problems.add(mistake, route.location, node.location, key=("slip", route.location))
+    elif missed:
+        mistake = Mistake(
+            f"{route.pattern} spells out the prefix {node.prefix} but is not in that group, so "
+            f"it misses the services {', '.join(map(name_of, missed))}.",
+            f"{move} and drop the prefix; if it is meant, put the route in a second "
+            f'group("{node.prefix}").',
+        )
+        problems.warn("missed-services", mistake, route.location, node.location)
 
 
 def _check_scopes(root: Node, problems: Problems) -> None:

@@ -120,9 +120,9 @@ class Needs:
             subject = f'{name} takes "{field.name}" from the path'
             if field.name not in path.parameters:
                 fix = f"add {{{field.name}}} to the pattern, mark the parameter with Query(), "
-                fix += "Header() or Cookie(), or give it a default."
+                fix += "Header() or Cookie(), give it a default, or take a service instead."
                 mistake = Mistake(
-                    f"{subject}, but {path or '/'}, which needs it, has no such parameter.",
+                    f"{subject}, but the route {path or '/'} has no such parameter.",
                     did_you_mean(field.name, path.parameters, fix),
                 )
                 problems.add(mistake, *places, key=("lacks", call, field.name))
@@ -168,6 +168,8 @@ class Needs:
 
 
 def _shape(field: Field) -> str:
+    if field.is_nested:
+        return "nested fields"
     if field.type.container is None:
         return "a single value"
     return f'a list that is split at "{field.separator}"' if field.separator else "a list"
