@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from rakuda.config.scan.imports import (
     missing_part,
     no_such_module,
 )
+from rakuda.introspect.signatures import signature_of
 from rakuda.problems import ConfigurationError, Location, did_you_mean, name_of
 from rakuda.runtime import App
 from rakuda.server.server import is_wsgi_app
@@ -127,7 +127,7 @@ def _import(name: str) -> ModuleType:
 
 def _takes_no_arguments(function: Callable[..., object]) -> bool:
     try:
-        inspect.signature(function).bind()
+        signature_of(function).bind()
     except (TypeError, ValueError):
         return False
     return True

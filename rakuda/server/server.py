@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import logging
 import threading
 import time
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Self, Unpack
 from wsgiref.types import WSGIApplication
 
 from rakuda.config import Configurator
+from rakuda.introspect.signatures import signature_of
 from rakuda.problems import ConfigurationError, Location, Mistake, name_of
 from rakuda.runtime import App
 from rakuda.server.options import Keywords, Options, option_mistakes
@@ -223,7 +223,7 @@ def is_wsgi_app(function: object) -> bool:
     if not callable(function):
         return False
     try:
-        inspect.signature(function, follow_wrapped=False).bind({}, print)
+        signature_of(function, follow_wrapped=False).bind({}, print)
     except TypeError:
         return False
     except ValueError:  # written in C, with no signature to check

@@ -223,6 +223,18 @@ def test_sighup_with_broken_code_leaves_the_old_workers_serving(folder):
         assert process.stop() == 0
 
 
+def test_sigttin_adds_a_worker_and_sigttou_takes_one_away(folder):
+    with workers(folder) as process:
+        url = process.url
+        process.signal(signal.SIGTTIN)
+        wait_for(lambda: len(pids(process, "opened")) == 3, "a third worker")
+        ask_until_seen(url, pids(process, "opened"))
+        process.signal(signal.SIGTTOU)
+        process.expect("closed")
+        assert fetch(url).json["pid"] not in pids(process, "closed")
+        assert process.stop() == 0
+
+
 def test_workers_end_when_their_master_is_killed(folder):
     with workers(folder) as process:
         assert process.url
