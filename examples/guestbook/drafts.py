@@ -1,8 +1,8 @@
-"""What a visitor has typed, right or wrong."""
+"""What a visitor writes."""
 
 from dataclasses import dataclass
 
-from rakuda import Upload
+from rakuda.binding import InvalidFields
 
 MAX_NAME = 40
 MAX_MESSAGE = 500
@@ -10,18 +10,14 @@ MAX_MESSAGE = 500
 
 @dataclass
 class Draft:
-    """Any text binds, so that the view can show it again beside what is wrong with it."""
-
     name: str = ""
     message: str = ""
-    photo: Upload | None = None
 
     def __post_init__(self) -> None:
+        """Lengths are checked here, and not with Meta, as they count once the text is tidied."""
         self.name = " ".join(self.name.split())
         # A browser counts a line break as one character, and sends it as two.
         self.message = self.message.replace("\r\n", "\n").strip()
-
-    def errors(self) -> dict[str, str]:
         errors = {}
         if not self.name:
             errors["name"] = "Tell us your name."
@@ -31,4 +27,5 @@ class Draft:
             errors["message"] = "Write a few words."
         elif len(self.message) > MAX_MESSAGE:
             errors["message"] = f"Use at most {MAX_MESSAGE} characters, not {len(self.message)}."
-        return errors
+        if errors:
+            raise InvalidFields(errors)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from rakuda import Form, Header, Request, Response, error_handler, responses, route
+from rakuda import Header, Request, Response, Submission, Upload, error_handler, responses, route
 from rakuda.errors import HTTPError
 from rakuda.responses import EventStream, ServerSentEvent
 
@@ -21,25 +21,24 @@ EntryId = Annotated[int, Meta(ge=0, le=MAX_ID)]
 
 @route("GET /")
 def home(request: Request, store: Store, before: EntryId = MAX_ID) -> Response:
-    draft = Draft(name=request.session.get("name", ""))
-    return _page(request, store, draft, {}, before)
+    form: Submission[Draft] = Submission(typed={"name": request.session.get("name", "")})
+    return _page(store, form, before=before)
 
 
 # Room above the photo's own limit, so that one a little too large does not lose the message.
 @route("POST /", max_body=3 * MAX_BYTES)
-def sign(request: Request, store: Store, draft: Annotated[Draft, Form()]) -> Response:
-    errors, photo = draft.errors(), None
-    if draft.photo is not None:
-        try:
-            photo = to_webp(draft.photo)
-        except BadPhoto as error:
-            errors["photo"] = str(error)
-    if errors:
-        response = _page(request, store, draft, errors)
-        response.status_code = 422
-        return response
-    store.add(draft.name, draft.message, photo)
-    request.session.update(name=draft.name, notice="Thank you for signing!")
+def sign(request: Request, store: Store, form: Submission[Draft], photo: Upload | None) -> Response:
+    """The photo stands beside the draft, so that it is looked at even if the text is wrong."""
+    picture = None
+    try:
+        picture = to_webp(photo) if photo else None
+    except BadPhoto as error:
+        form.add_error("photo", str(error))
+    if form.value is None:
+        return _page(store, form, photo)
+    store.add(form.value.name, form.value.message, picture)
+    request.session["name"] = form.value.name
+    request.flash("Thank you for signing!")
     return responses.redirect(request.url_for("home"))
 
 
@@ -70,21 +69,18 @@ def live(
 
 @error_handler(HTTPError)
 def error_page(request: Request, error: HTTPError) -> Response:
-    response = request.render("error.html", error=error)
-    response.status_code = error.status
-    return response
+    return responses.template("error.html", {"error": error}, status=error.status)
 
 
 def _page(
-    request: Request, store: Store, draft: Draft, errors: dict[str, str], before: int = MAX_ID
+    store: Store, form: Submission[Draft], photo: Upload | None = None, before: int = MAX_ID
 ) -> Response:
     entries = store.newest(PAGE_SIZE + 1, before)
-    return request.render(
-        "home.html",
-        draft=draft,
-        errors=errors,
-        notice=request.session.pop("notice", None),
-        entries=entries[:PAGE_SIZE],
-        has_older=len(entries) > PAGE_SIZE,
-        is_first_page=before == MAX_ID,
-    )
+    values = {
+        "form": form,
+        "photo": photo,
+        "entries": entries[:PAGE_SIZE],
+        "has_older": len(entries) > PAGE_SIZE,
+        "is_first_page": before == MAX_ID,
+    }
+    return responses.template("home.html", values, status=422 if form.errors else 200)
