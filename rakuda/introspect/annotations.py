@@ -231,10 +231,14 @@ def _package(cls: type) -> str:
 
 def refuse_ignored_constraints(annotation: Any) -> None:
     """msgspec skips the constraints of pydantic and annotated-types without a word."""
-    for core, extras, _ in unchecked(annotation, is_model, "msgspec"):
+    for core, extras, _ in unchecked(annotation, _is_for_msgspec, "msgspec"):
         declared = getattr(get_origin(core) or core, "__dataclass_fields__", {})
         for each in (*extras, *(field.default for field in declared.values())):
             refuse_foreign_constraint(each)
+
+
+def _is_for_msgspec(model: Any) -> bool:
+    return is_model(model) and not is_pydantic_model(model)
 
 
 def is_foreign_constraint(value: object) -> bool:

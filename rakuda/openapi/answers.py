@@ -10,7 +10,7 @@ from rakuda.binding.plan import Plan
 from rakuda.errors import status_phrase
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.openapi.components import Schema, any_of
-from rakuda.openapi.parameters import BINARY
+from rakuda.openapi.inputs import BINARY
 from rakuda.openapi.schemas import Schemas, object_schema
 from rakuda.responses import EventStream
 from rakuda.responses.headers import BODILESS

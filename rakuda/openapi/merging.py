@@ -45,13 +45,15 @@ def _merge_response(responses: list[Schema]) -> Schema:
 
 def _merge_content(holders: list[Schema]) -> Schema:
     by_type = _grouped(pair for each in holders for pair in each.get("content", {}).items())
-    return {
-        media_type: {
-            key: any_of([each.get(key, {}) for each in media])
-            for key in distinct(key for each in media for key in each)
-        }
-        for media_type, media in by_type.items()
-    }
+    return {media_type: _merge_media(media) for media_type, media in by_type.items()}
+
+
+def _merge_media(media: list[Schema]) -> Schema:
+    keys = distinct(key for each in media for key in each)
+    merged = {key: any_of([each.get(key, {}) for each in media]) for key in keys}
+    if "encoding" in merged:  # which is no schema
+        merged["encoding"] = {k: v for each in media for k, v in each.get("encoding", {}).items()}
+    return merged
 
 
 def merge_operations(by_pattern: dict[str, Schema]) -> Schema:
@@ -99,7 +101,11 @@ def _merge_parameters(operations: list[Schema]) -> list[Schema]:
     for same in by_name.values():
         parameter = {key: value for each in reversed(same) for key, value in each.items()}
         parameter["required"] = sum(each["required"] for each in same) == len(operations)
-        parameter["schema"] = any_of([each["schema"] for each in same])
+        if schemas := [each["schema"] for each in same if "schema" in each]:
+            parameter["schema"] = any_of(schemas)
+            parameter.pop("content", None)  # OpenAPI allows only one of the two
+        else:
+            parameter["content"] = _merge_content(same)
         if description := paragraphs(each.get("description") for each in same):
             parameter["description"] = description
         merged.append(parameter)

@@ -100,9 +100,9 @@ def _mark_gaps(name: str, given: Given, lists: Mapping[str, Field]) -> None:
     """Two lists of one length are the columns of a table, where a dropped blank breaks the rows."""
     items = given[name]
     blanks = [at for at, item in enumerate(items) if is_blank(item)]
-    if len(blanks) == len(items) or (isinstance(items, Items) and items.has_long_index):
+    if len(items) == 1 or (isinstance(items, Items) and items.has_long_index):
         return
-    last = max(at for at, item in enumerate(items) if not is_blank(item))
+    last = max((at for at, item in enumerate(items) if not is_blank(item)), default=-1)
     gaps: set[int] = set()
     for other, column in given.items():
         if other != name and len(column) == len(items):

@@ -43,8 +43,6 @@ from rakuda.introspect.models import (
 from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import Mistake, name_of
 
-__all__ = ["FieldGroup"]
-
 
 def parameter_type(annotation: Any) -> TextType:
     """As `text_type`, for a view's own parameter, which may also be pydantic's to judge."""

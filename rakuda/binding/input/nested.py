@@ -124,7 +124,9 @@ class NestedField(Field):
     keeps_text: bool = False
     # For pydantic, which is given the fields that are valid, and finds what else is wrong.
     is_partial: bool = False
-    finish: Callable[[Any], Any] | None = None  # may raise Invalid
+    finish: Callable[[Any], str] | None = (
+        None  # makes the text for pydantic.Json; may raise Invalid
+    )
 
     @property
     def is_nested(self) -> bool:
@@ -148,7 +150,7 @@ class NestedField(Field):
         if texts and isinstance(self.shape, ListShape) and not _is_array(texts):
             texts, below = [], {"[]": texts}  # as OpenAPI sends a list: one field for each item
         if texts:
-            value = read_json_field(self.json(), texts[-1], inside)
+            value = read_json_field(None if self.has_uploads else self.json(), texts[-1], inside)
         else:
             value = self._read_fields(below, inside)
         if value is not FAILED and (self.is_partial or len(errors.found) == before):
@@ -158,6 +160,13 @@ class NestedField(Field):
         return value
 
     def _read_text(self, given: Sequence[str | Upload], errors: Errors) -> Any:
+        if (
+            self.finish
+            and given
+            and isinstance(given[-1], Upload)
+            and (data := field_json(given[-1]))
+        ):
+            given = [data.decode()]
         if self.keeps_text:
             return Field.read(self, given, errors)
         return self._fallback(was_blank=bool(given), errors=errors)

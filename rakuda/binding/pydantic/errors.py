@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import groupby, islice
-from typing import Any, Final
+from typing import Any, Final, get_args
 
 import msgspec
 import pydantic
 from msgspec import inspect as mi
 from pydantic_core import ErrorDetails
+from pydantic_core.core_schema import ErrorType
 
 from rakuda.binding import constraints as rules
 from rakuda.binding.constraints import Errors
@@ -20,6 +21,7 @@ from rakuda.binding.input.places import as_sent, failed_places
 from rakuda.errors import Source
 
 _MANY_ERRORS = 1000
+_OWN_KINDS = frozenset(get_args(ErrorType))
 CONSTRAINT: Final = "msgspec_meta"  # the type of our own error for a msgspec.Meta
 
 # Outside strict mode pydantic takes "1" for an int and 1 for a bool, which msgspec refuses.
@@ -105,7 +107,7 @@ def _field(details: ErrorDetails, data: Any) -> str:
             path, data = rules.member_path(path, str(step)), data.get(step)
         elif isinstance(data, list) and isinstance(step, int):
             path, data = f"{path}[{step}]", data[step] if step < len(data) else None
-    if details["type"].startswith("union_tag"):
+    if details["type"] in ("union_tag_invalid", "union_tag_not_found"):
         # Of its names the last is the client's. A function that picks the member has none.
         names = re.findall(r"'([^']*)'", details.get("ctx", {})["discriminator"])
         return rules.member_path(path, names[-1]) if names else path
@@ -125,7 +127,7 @@ def _message(details: ErrorDetails) -> str:
     kind, context = details["type"], details.get("ctx", {})
     if kind in _FIXED:
         return _FIXED[kind]
-    if kind == CONSTRAINT:
+    if kind not in _OWN_KINDS:  # ours, or one whose words a validator chose
         return details["msg"]
     if kind == "value_error" and "reason" in context:  # as only EmailStr and NameEmail give
         return Must("be an email address")
