@@ -105,7 +105,8 @@ class Plan:
 
     @property
     def reads_form(self) -> bool:
-        return any(field.source == "form" for field in self.fields)
+        has_fields = any(field.source == "form" for field in self.fields)
+        return has_fields or any(group.is_submission for group in self.groups)
 
     @property
     def has_uploads(self) -> bool:
