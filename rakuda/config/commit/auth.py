@@ -15,8 +15,7 @@ from rakuda.config.options import On, sound_options
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members
 from rakuda.introspect.signatures import EMPTY, read_signature
 from rakuda.problems import Location, Mistake, did_you_mean, name_of, shown
-from rakuda.tree import Alternative, Authenticator, Node, Route, reached, scopes_of
-from rakuda.tree import routes_outside as routes_outside
+from rakuda.tree import Alternative, Authenticator, Node, Route, reached, routes_outside, scopes_of
 
 
 def set_authenticators(
