@@ -11,7 +11,7 @@ import textwrap
 import traceback
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from types import CodeType, FrameType, ModuleType
 from typing import Any, Literal
@@ -256,6 +256,15 @@ def user_frames(error: BaseException) -> list[traceback.FrameSummary]:
         and not frame.filename.startswith("<frozen ")
         and os.path.basename(os.path.dirname(frame.filename)) not in ("venusian", "importlib")
     ]
+
+
+def placed(error: ConfigurationError) -> ConfigurationError:
+    """With the user's line that led to it on each problem that has none, as a setting's."""
+    frames = user_frames(error)
+    if not frames or all(each.locations for each in error.problems):
+        return error
+    place = Location(frames[-1].filename, frames[-1].lineno or 0)
+    return ConfigurationError(replace(x, locations=x.locations or (place,)) for x in error.problems)
 
 
 def format_cause(error: BaseException) -> str:

@@ -7,6 +7,7 @@ from types import ModuleType
 
 from rakuda._webob import BaseResponse, MultiDict
 from rakuda.auth import BasicCredential, Identity
+from rakuda.binding import Submission
 from rakuda.check.codes import warning
 from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
@@ -35,6 +36,10 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
         "name": "use upload.filename.",
         "mimetype": "use upload.content_type.",
     },
+    Submission: {
+        "is_valid validate validate_on_submit": "test whether form.value is None.",
+        "data cleaned_data": "use form.value, or form.typed for the text that was sent.",
+    },
     Tasks: {"add_task delay enqueue": "call tasks.add(fn, *args)."},
     HTTPError: {
         "status_code": "use the error's status.",
@@ -62,7 +67,7 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
     },
 }
 _SET_BY_CONSTRUCTOR = ("env", "dicts", "environ", "extra", "logger")
-_CLOSED = (Tasks, BaseResponse, Upload, HTTPError, Identity, BasicCredential)
+_CLOSED = (Submission, Tasks, BaseResponse, Upload, HTTPError, Identity, BasicCredential)
 # A middleware that cannot be read may well set one of these on the request.
 _OFTEN_SET = ("app", "auth", "config", "context", "db", "dbsession", "registry", "settings", "user")
 
@@ -114,6 +119,8 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
         return None
     fields = [each for base in cls.__mro__ for each in own_annotations(base)]
     known = [x for x in (*dir(cls), *fields) if not x.startswith("_") and _may_have(cls, x)]
+    if cls is Submission and not _hint(owner, cls, name):
+        return f'A Submission has no "{name}".', f'use form.value.{name}, or form.typed["{name}"].'
     otherwise = "keep your own values on request.state." if cls is Request else "correct the name."
     fix = _hint(owner, cls, name) or _meant(name, known, otherwise)
     return f'{_label(owner, cls)} has no "{name}".', fix

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -157,25 +158,27 @@ def _wrong_call(call: f.Called) -> tuple[str, str] | None:
         return f"{function.__name__}() takes only the name by position.", fix
     if function is Request.url_for and type(given.get(0)) is v.Known:
         return "url_for() takes the name of a route.", "pass the name, as a string."
-    return _misfit(function, (None,) * (owner is not None) + given.args, given)
-
-
-def _misfit(function: Any, args: tuple[object, ...], given: f.Arguments) -> tuple[str, str] | None:
-    code = function.__code__
-    keywords = dict(given.kwargs)
-    if not keywords and len(args) == code.co_argcount and not code.co_kwonlyargcount:
-        return None  # the common case, which needs no signature
-    signature = inspect.signature(function)
+    keywords = tuple([name for name, _ in given.kwargs])
     is_partial = given.has_more_args or given.has_more_kwargs
+    return _misfit(function, len(given.args) + (owner is not None), keywords, is_partial)
+
+
+@lru_cache(maxsize=1024)
+def _misfit(
+    function: FunctionType, count: int, keywords: tuple[str, ...], is_partial: bool
+) -> tuple[str, str] | None:
+    """`count` is that of the arguments by position."""
+    code, signature = function.__code__, inspect.signature(function)
+    bind = signature.bind_partial if is_partial else signature.bind
     try:
-        (signature.bind_partial if is_partial else signature.bind)(*args, **keywords)
+        bind(*range(count), **dict.fromkeys(keywords))
     except TypeError as error:
         unknown = [name for name in keywords if name not in signature.parameters]
         names = [name for name in signature.parameters if name != "self"]
         fix = _KEYWORD_HINTS.get(unknown[0]) if unknown else None
         if unknown and function is template:
             fix = fix or f'pass the values as a dict, as in {{"{unknown[0]}": ...}}.'
-        if not unknown and len(args) > code.co_argcount and code.co_kwonlyargcount:
+        if not unknown and count > code.co_argcount and code.co_kwonlyargcount:
             fix = f"pass it as a keyword, as in {code.co_varnames[code.co_argcount]}=."
         reason = f'it has no option "{unknown[0]}"' if unknown and fix else str(error)
         message = f"{function.__name__}() cannot be called so: {reason}."

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from rakuda.binding import Submission
 from rakuda.check.codes import warning
 from rakuda.check.links import Links
 from rakuda.check.project import Project, patterns
@@ -41,6 +42,7 @@ def unknown_names(project: Project) -> Iterator[Finding]:
     yield from _services(project)
     yield from _comparisons(project)
     yield from _methods(project)
+    yield from _form_fields(project)
 
 
 def _redirects(project: Project, links: Links) -> Iterator[Finding]:
@@ -138,3 +140,19 @@ def _methods(project: Project) -> Iterator[Finding]:
                     fact.at.location,
                     entry.places[0].location,
                 )
+
+
+def _form_fields(project: Project) -> Iterator[Finding]:
+    """An error under a name that no field has is seldom shown."""
+    for entry, body in project.with_role("view") if project.calls(Submission.add_error) else ():
+        plan = getattr(entry.places[0], "plan", None)
+        known = {name for source, name in plan.names if source == "form"} if plan else set()
+        for call in body.facts:
+            if type(call) is f.Called and call.function is Submission.add_error:
+                for name in set(v.texts(call.arguments.get(0, "field"))) - known:
+                    if name.isidentifier() and (meant := project.closest(name, known, 0.8)):
+                        message, fix = (
+                            f'The form has no field "{name}".',
+                            f'did you mean "{meant}"?',
+                        )
+                        yield warning("form-mismatch", message, fix, call.at.location)

@@ -30,6 +30,7 @@ Place: TypeAlias = Route | Node
 
 # Looking for a similar name takes a pass over all names, which must not be made for each route.
 _MAX_COMPARISONS = 200_000
+_CALLERS = {id(each) for each in (Tasks.add, App.call, Work.call)}
 
 
 @dataclass(eq=False, slots=True)
@@ -165,7 +166,7 @@ class Project:
 
     def _enter_tasks(self) -> None:
         for call in self.reader.all(f.Called):  # which grows, as a task may add others
-            if any(call.function is each for each in (Tasks.add, App.call, Work.call)):
+            if id(call.function) in _CALLERS:
                 given = call.arguments
                 # What the arguments leave open is a service, which its annotation tells.
                 arguments = f.Arguments(given.args[1:], given.kwargs, True, True)

@@ -59,7 +59,9 @@ def _returns(project: Project, function: Any, body: f.Body) -> list[f.Returned]:
         return []  # a library's decorator may make anything of them
     found = []
     for each in body.returns:
-        is_inner = inner and each.handed_on and each.handed_on.name == name_of(inner)
+        is_inner = (
+            inner and each.handed_on and each.handed_on.name == getattr(inner, "__qualname__", "")
+        )
         found += _returns(project, inner, each.handed_on) if is_inner and each.handed_on else [each]
     return found
 

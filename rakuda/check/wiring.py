@@ -82,6 +82,7 @@ def _bodies_on_get(project: Project) -> Iterator[Finding]:
             isinstance(route, Route)
             and route.plan
             and (route.plan.body or route.plan.reads_form)
+            and not any(each.is_submission for each in route.plan.groups)  # it is then blank
             and all(getattr(each, "method", "") in ("GET", "HEAD") for each in entry.places)
         ):
             yield warning(

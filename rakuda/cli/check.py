@@ -10,13 +10,17 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from typing import Any
 
-from rakuda.check.codes import CERTAIN
 from rakuda.check.rules import findings_in, warnings_in
 from rakuda.cli.target import load_tree
-from rakuda.problems import ConfigurationError, Finding, Location, format_cause
+from rakuda.problems import ConfigurationError, Finding, Location, format_cause, placed
 from rakuda.tree import Tree
 
 _JSON_VERSION = 1
+# Scripts read the lines of these codes, which have never ended in the code.
+_UNMARKED = {
+    *("problem", "openapi-failed"),
+    *("undeclared-error", "missed-middleware", "empty-scan", "unused-ignore"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         try:
             tree = load_tree(args.target)
         except ConfigurationError as error:
-            findings = [Finding("error", "problem", problem) for problem in error.problems]
+            findings = [Finding("error", "problem", problem) for problem in placed(error).problems]
         else:
             findings = findings_in(tree)
     errors = sum(finding.severity == "error" for finding in findings)
@@ -59,7 +63,7 @@ def _as_lines(finding: Finding, target: str) -> Iterator[str]:
     problem = finding.problem
     place = problem.locations[0] if problem.locations else target
     message = " ".join(f"{problem.message} Fix: {problem.fix}".splitlines())
-    code = f" [{finding.code}]" if finding.severity == "warning" else ""
+    code = f" [{finding.code}]" if finding.code not in _UNMARKED else ""
     yield f"{place}: {finding.severity}: {message}{code}"
     for location in problem.locations[1:]:
         yield f"{location}: note: see also {location.source or 'here'}"
@@ -73,7 +77,6 @@ def _as_json(finding: Finding) -> dict[str, Any]:
     return {
         "severity": finding.severity,
         "code": finding.code,
-        "certain": finding.severity == "error" or finding.code in CERTAIN,
         **places[0],
         "message": problem.message,
         "fix": problem.fix,

@@ -68,7 +68,7 @@ def test_warning_gives_file_line_message_and_fix(check):
     want = [
         f"checked.py:{line_of('raise NotFound')}: warning: view raises NotFound, which GET /it "
         "does not declare, so the answer would be a 500. "
-        "Fix: add errors=[NotFound] to the route or to a group above it. [undeclared-error]",
+        "Fix: add errors=[NotFound] to the route or to a group above it.",
         f'checked.py:{line_of("config.get")}: note: see also config.get("/it", view)',
         "0 errors, 1 warning",
     ]
@@ -103,7 +103,6 @@ def test_json_holds_everything_and_nothing_that_the_app_prints(check):
     finding = {
         "severity": "warning",
         "code": "undeclared-error",
-        "certain": True,
         "file": "checked.py",
         "line": line_of("raise NotFound"),
         "message": "view raises NotFound, which GET /it does not declare, "

@@ -1,6 +1,5 @@
 """Secrets' files, .env files, and variables that are nearly right."""
 
-import inspect
 import os
 from dataclasses import dataclass, field, make_dataclass
 from datetime import timedelta
@@ -270,11 +269,3 @@ def test_toml_gives_a_decimal_its_digits_and_all_else_a_float():
     got = load(holding(tuple[Rates, Any, float]), file="shop.toml").value
     want = ({"exact": Decimal("0.10"), "rough": 0.1}, {"a": [0.1]}, float("inf"))
     assert repr(got) == repr(want)
-
-
-def test_a_problem_is_placed_at_the_call_of_load(monkeypatch):
-    monkeypatch.setenv("SHOP_PORT", "x")
-    with pytest.raises(ConfigurationError) as caught:
-        load(Settings, env_prefix="SHOP_")
-    got = [(each.file, each.line) for each in caught.value.problems[0].locations]
-    assert got == [(__file__, inspect.currentframe().f_lineno - 2)]

@@ -242,11 +242,11 @@ class _Reading:
             self._print(scope, node, text=node.data)
             return
         self._expression(node, scope)
-        inner = [node, *node.find_all((nodes.Call, nodes.Filter))]
-        is_markup = any(
-            isinstance(x, nodes.Call) or getattr(x, "name", "") == "safe" for x in inner
-        )
-        kind = "markup" if is_markup else "plain" if _IS_TEXT("".join(_asked(node))) else "value"
+        inner = [node, *node.find_all((nodes.Call, nodes.Filter, nodes.Getattr))]
+        words = [word for each in inner for word in _asked(each)]
+        kind = "plain" if _IS_TEXT(" ".join(words)) else "value"
+        if any(map(_may_give_markup, inner)):
+            kind = "markup"
         self._print(scope, node, link=_link(node, scope), kind=kind)
 
     def _expression(self, node: nodes.Node, scope: _Scope, is_needed: bool = True) -> None:
@@ -327,6 +327,12 @@ def _asked(test: nodes.Node | None) -> list[str]:
         case nodes.Not() | nodes.Test() | nodes.Filter():
             return _asked(test.node)
     return []
+
+
+def _may_give_markup(node: nodes.Node) -> bool:
+    if isinstance(node, nodes.Call):
+        return getattr(node.node, "attr", "") not in ("get", "getall", "join", "strftime")
+    return isinstance(node, nodes.Filter) and node.name == "safe"
 
 
 def _literal(node: nodes.Node) -> object:

@@ -7,6 +7,7 @@ import functools
 import inspect
 import json
 import os
+import sys
 from collections import defaultdict
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ from rakuda.check.reader.statements import METHODS, Reading
 from rakuda.check.reader.values import Value
 from rakuda.errors import HTTPError
 from rakuda.introspect.signatures import innermost
-from rakuda.problems import is_own_file, name_of
+from rakuda.problems import is_own_file
 from rakuda.request import Request
 from rakuda.responses.base import Response
 
@@ -34,8 +35,9 @@ _MAX_DEPTH_OF_LITERALS = 3
 RESPONSE = v.Instance(Response, True)
 FROM_NEXT = v.Instance(Response, True, "call_next()")
 _RESULTS: dict[object, Value] = {"Response": RESPONSE, Response: RESPONSE, "str": v.TEXT}
-_PROBES = (hasattr, getattr)
-_HARMLESS = (*_PROBES, isinstance, print, repr, str, type, id)
+# By id, as what is called may be anything, with any idea of equality.
+_PROBES = {id(hasattr), id(getattr)}
+_HARMLESS = _PROBES | set(map(id, (isinstance, print, repr, str, type, id)))
 
 
 class Reader:
@@ -70,11 +72,11 @@ class Reader:
         if target is v.CALL_NEXT:
             reading.is_after_next = True
             return FROM_NEXT
-        if any(function is each for each in _PROBES):
+        if id(function) in _PROBES:
             reading.expected = tuple({*reading.expected, AttributeError})
-        elif function is isinstance and type(node.args[0]) is ast.Name:
+        elif function is isinstance and node.args and type(node.args[0]) is ast.Name:
             reading.names[node.args[0].id] = None  # it may be narrowed
-        if not any(function is each for each in _HARMLESS):
+        if id(function) not in _HARMLESS:
             reading.hand_over(node, [*arguments.args, *dict(arguments.kwargs).values()])
         return self._foreign_result(target, function, arguments)
 
@@ -139,7 +141,7 @@ class Reader:
             arguments = _without_literals(arguments)
         key = target if outer else function, arguments, methods
         if key not in self._bodies:
-            name = getattr(definition, "name", "<lambda>") if outer else name_of(function)
+            name = getattr(definition, "name", "<lambda>") if outer else function.__qualname__
             self._bodies[key] = body = f.Body(name, source.path, {}, at)
             reading = Reading(self, body, source, function)
             body.given.update(_bound(reading, definition, arguments, is_nested=outer is not None))
@@ -166,7 +168,7 @@ class Reader:
             args = (target.owner, *args)
         for _ in range(_MAX_DEPTH):
             kind = type(function)
-            if kind is FunctionType and self.sources.of(function):
+            if kind is FunctionType and (self.sources.of(function) or not vars(function)):
                 break
             if kind is MethodType:
                 function, args = function.__func__, (v.Known(function.__self__), *args)
@@ -186,7 +188,7 @@ class Reader:
         return function, f.Arguments(args, kwargs, *more)
 
     def _result(self, body: f.Body, function: Any) -> Value:
-        if type(function) is FunctionType and inspect.isgeneratorfunction(innermost(function)):
+        if _is_generator(v.Known(function)):
             return v.Instance(object, part="generator")
         if function is not None and not self.sources.of(function):
             return None  # a library's decorator may give anything
@@ -216,7 +218,9 @@ class Reader:
             returns = function.__annotations__.get("return")
             is_response = isinstance(returns, type) and issubclass(returns, BaseResponse)
             return RESPONSE if is_response else _RESULTS.get(returns)
-        if getattr(function, "__module__", None) == "_sqlite3" and name_of(function) == "connect":
+        if function is not None and function is getattr(
+            sys.modules.get("sqlite3"), "connect", None
+        ):
             is_unchecked = "check_same_thread" in dict(arguments.kwargs)
             return None if is_unchecked else v.Instance(object, part="sqlite3.connect")
         return None
@@ -256,7 +260,10 @@ def _is_generator(target: Value) -> bool:
     if type(target) is v.Local:
         return any(type(each) in (ast.Yield, ast.YieldFrom) for each in ast.walk(target.definition))
     function = _function(target)
-    return type(function) is FunctionType and inspect.isgeneratorfunction(innermost(function))
+    if type(function) is not FunctionType:
+        return False
+    inner = innermost(function) if vars(function) else function
+    return type(inner) is FunctionType and bool(inner.__code__.co_flags & inspect.CO_GENERATOR)
 
 
 def _given(obj: object) -> Value:

@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Iterator
 from enum import Enum
+from functools import lru_cache
 from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, get_origin
 
@@ -60,7 +61,7 @@ def of_object(obj: object, is_constant: bool = False) -> Value:
 
 def of_type(annotation: Any) -> Value:
     """A value that is declared so."""
-    core = annotation if type(annotation) is type else take_apart(annotation).core
+    core = annotation if issubclass(type(annotation), type) else take_apart(annotation).core
     cls = get_origin(core) or core
     if not isinstance(cls, type) or cls.__module__ in ("typing", "types", "inspect"):
         return None
@@ -82,7 +83,12 @@ def subclasses(cls: type) -> Iterator[type]:
 
 
 def is_settings(cls: type) -> bool:
-    return bool(_SETTINGS.search(cls.__name__))
+    return _is_settings_name(cls.__name__)
+
+
+@lru_cache(maxsize=1024)
+def _is_settings_name(name: str) -> bool:
+    return bool(_SETTINGS.search(name))
 
 
 def attribute_of_object(owner: Known, name: str) -> Value:

@@ -16,6 +16,7 @@ from rakuda.problems import (
     Problem,
     did_you_mean,
     module_name,
+    placed,
     user_frames,
 )
 
@@ -83,7 +84,7 @@ def no_such_module(name: str, verb: str) -> Mistake:
 def failure_problem(message: str, error: BaseException, otherwise: Location) -> Problem:
     """A problem for an exception from the user's code, placed at the line that raised it."""
     if isinstance(error, ConfigurationError) and len(error.problems) == 1:
-        return error.problems[0]  # the app's own refusal, which says it all
+        return placed(error).problems[0]  # the app's own refusal, which says it all
     frames = user_frames(error)
     own = [frame for frame in frames if not frame.filename.startswith(_LIBRARY_FOLDERS)] or frames
     location = Location(own[-1].filename, own[-1].lineno or 0) if own else otherwise
