@@ -10,6 +10,7 @@ import pydantic
 import pytest
 import webtest
 from msgspec import Meta
+from pydantic_core import core_schema
 from support.asking import FORM, app_of, ask, echo, echo_body, send
 
 from rakuda import ConfigurationError, Configurator, Form, Query, Request, Upload
@@ -127,6 +128,7 @@ def test_spellings_of_nested_fields(model, text, want):
         ("lines[0].qty=1&lines[0].tags[1234567890]=a", [("lines[0].tags", INDEX)]),
         ("lines[0=1", [("lines", "Must have its fields named as in a.b or a[b].")]),
         ("stock[a]=1", [("stock.a", "The key must be an integer.")]),
+        ("lines=x", [("lines", "Must be JSON text, or be sent as separate fields.")]),
         ("address=Oslo", [("address", "Must be JSON text, or be sent as separate fields.")]),
         ('address={"city":"a","floor":"1"}', [("address.floor", "Must be an integer.")]),
         (
@@ -142,6 +144,13 @@ def test_errors_name_the_field_with_the_clients_index(model, text, want):
 def test_long_index_of_a_plain_list_is_refused():
     got = errors_of(ask(echo(list[int], []), "/?x[0]=1&x[1234567890]=2"))
     assert got == [("x", INDEX)]
+
+
+def test_wholly_blank_column_is_refused_and_not_dropped():
+    def view(sku: list[str], qty: list[int]) -> None: ...
+
+    got = errors_of(ask(view, "/?sku=a&qty=&sku=b&qty="))
+    assert got == [("qty[0]", "Is required."), ("qty[1]", "Is required.")]
 
 
 def test_pydantic_names_an_item_of_a_plain_list_by_the_clients_index():
@@ -267,6 +276,36 @@ def test_validator_may_still_make_a_model_from_one_text():
 
     for text in ("to=Oslo", "to.city=Oslo"):
         assert post(mirror(Letter), text).json == {"to": {"city": "Oslo", "floor": 0}}
+
+
+def test_dataclass_that_tells_pydantic_how_to_read_it_is_still_given_text():
+    @dataclass
+    class Point:
+        x: int
+        y: int
+
+        @classmethod
+        def __get_pydantic_core_schema__(cls, source, handler):
+            return core_schema.no_info_before_validator_function(
+                lambda text: dict(zip("xy", text.split(","), strict=False)), handler(source)
+            )
+
+    class Trip(pydantic.BaseModel):
+        start: Point
+
+    class Tour(pydantic.BaseModel):
+        stops: list[Point]
+
+    assert post(mirror(Trip), "start=1,2").json == {"start": {"x": 1, "y": 2}}
+    assert post(mirror(Tour), "stops=3,4").json == {"stops": [{"x": 3, "y": 4}]}
+
+
+def test_root_model_cannot_be_nested():
+    class Outer(pydantic.BaseModel):
+        ids: pydantic.RootModel[list[int]]
+
+    with pytest.raises(ConfigurationError, match="use the type of its root"):
+        app_of(mirror(Outer))
 
 
 def test_what_cannot_be_nested_is_a_problem_that_names_the_way_to_it():

@@ -7,6 +7,7 @@ import pydantic
 import pytest
 import webtest
 from msgspec import Meta
+from pydantic_core import PydanticCustomError
 from support.asking import FORM, app_of, ask, echo
 
 from rakuda import ConfigurationError, Form, Query, Submission, Upload
@@ -140,6 +141,23 @@ def test_check_that_raises_a_422_reaches_the_view_too():
             raise ValidationFailed(errors=[InputError("form", "a", "No.")])
 
     assert submitted(Model).errors == {"a": ["No."]}
+
+
+def test_form_with_only_a_button_has_a_value_once_it_is_sent():
+    class Confirm(msgspec.Struct): ...
+
+    assert [submitted(Confirm, "", method).value for method in ("GET", "POST")] == [None, Confirm()]
+
+
+@pytest.mark.parametrize("kind", ["user_unknown", "union_tag_of_ours"])
+def test_custom_error_of_pydantic_keeps_its_words(kind):
+    def known(value):
+        raise PydanticCustomError(kind, "No user {gt}.", {"gt": value})
+
+    class Model(pydantic.BaseModel):
+        user: Annotated[int, pydantic.AfterValidator(known)]
+
+    assert submitted(Model, "user=2").errors == {"user": ["No user 2."]}
 
 
 def test_authors_message_for_a_blank_stays():

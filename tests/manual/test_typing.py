@@ -16,7 +16,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from rakuda import (
     App, ConfigurationError, Configurator, Handler, Header, Identity, Request, Response,
-    error_handler, route, serve, service, subscriber, use,
+    Submission, error_handler, route, serve, service, subscriber, use,
 )
 from rakuda.auth import APIKey
 from rakuda.errors import HTTPError, NotFound
@@ -58,6 +58,17 @@ def legacy(environ: WSGIEnvironment, start_response: StartResponse) -> list[byte
 def wrap(app: WSGIApplication) -> WSGIApplication: return app
 def includeme(config: Configurator) -> None: ...
 
+def sign_up(form: Submission[Memory]) -> None:
+    assert_type(form.value, Memory | None)
+    assert_type(form.errors, dict[str, list[str]])
+    assert_type(form.typed.get("name", ""), str)
+    assert_type(form.typed.getall("tags"), list[str])
+    form.value.get()  # union-attr
+    if form.value:
+        assert_type(form.value, Memory)
+
+sign_up(Submission(Memory()))
+sign_up(Submission(1))  # arg-type
 assert_type(user(1), dict[str, int])
 assert_type(Memory(), Memory)
 assert_type(store(), Iterator[Store])

@@ -207,7 +207,7 @@ class _Planner:
             is_seen_first = self.is_seen_first or text.has_early_validator(parts)
             planner = replace(self, is_seen_first=is_seen_first)
             finish = text.as_json_text if text.is_json_text(parts) else None
-            keeps_text = is_seen_first or finish is not None
+            keeps_text = is_seen_first or finish is not None or text.has_own_schema(parts)
         shape = planner._shape(parts.core)
         if keeps_text:
             plain = self._text(name, parts, default)
@@ -237,6 +237,8 @@ class _Planner:
         )
 
     def _shape(self, core: Any) -> Shape:
+        if getattr(core, "__pydantic_root_model__", False):
+            raise Mistake(f"text cannot become {name_of(core)}.", "use the type of its root.")
         if is_model(core):
             key = core, self.in_pydantic, self.is_seen_first
             if key not in self.shapes:

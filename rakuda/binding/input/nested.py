@@ -63,6 +63,11 @@ class ListShape:
     def members(self) -> Mapping[str, Field]:
         return {"": self.item}
 
+    def are_items(self, texts: Sequence[str | Upload]) -> bool:
+        """Whether these are one text for each item, and not the JSON of the whole list."""
+        keeps_text = isinstance(self.item, NestedField) and self.item.keeps_text
+        return keeps_text or len(texts) > 1 or opening_of(texts[0]) == "{"
+
     def read(self, steps: dict[str, Given], errors: Errors) -> Any:
         source, unnumbered = self.item.source, steps.pop("", {})
         # In `lines[][qty]`, nothing tells where one item ends and the next begins.
@@ -124,9 +129,8 @@ class NestedField(Field):
     keeps_text: bool = False
     # For pydantic, which is given the fields that are valid, and finds what else is wrong.
     is_partial: bool = False
-    finish: Callable[[Any], str] | None = (
-        None  # makes the text for pydantic.Json; may raise Invalid
-    )
+    # Makes the text that pydantic.Json wants from the fields. It may raise Invalid.
+    finish: Callable[[Any], str] | None = None
 
     @property
     def is_nested(self) -> bool:
@@ -147,7 +151,7 @@ class NestedField(Field):
         if texts and below:
             inside.add(self.source, "", BOTH_WAYS)
             return FAILED
-        if texts and isinstance(self.shape, ListShape) and not _is_array(texts):
+        if texts and isinstance(self.shape, ListShape) and self.shape.are_items(texts):
             texts, below = [], {"[]": texts}  # as OpenAPI sends a list: one field for each item
         if texts:
             value = read_json_field(None if self.has_uploads else self.json(), texts[-1], inside)
@@ -160,12 +164,8 @@ class NestedField(Field):
         return value
 
     def _read_text(self, given: Sequence[str | Upload], errors: Errors) -> Any:
-        if (
-            self.finish
-            and given
-            and isinstance(given[-1], Upload)
-            and (data := field_json(given[-1]))
-        ):
+        last = given[-1] if given else ""
+        if self.finish and isinstance(last, Upload) and (data := field_json(last)):
             given = [data.decode()]
         if self.keeps_text:
             return Field.read(self, given, errors)
@@ -194,18 +194,14 @@ def _has_failed_item(value: Any) -> bool:
     return any(item is FAILED for item in items)
 
 
-def _is_array(texts: Sequence[str | Upload]) -> bool:
-    return len(texts) == 1 and opening_of(texts[0]) == "["
-
-
 def opening_of(text: str | Upload) -> str:
     """The first character of JSON that is sent as a field or as a file."""
     if isinstance(text, Upload):
         text.file.seek(0)
-        start = text.file.read(64) if is_json(text.content_type) else b""
+        start = text.file.read(1024) if is_json(text.content_type) else b""
         text.file.seek(0)
-        text = start.decode(errors="ignore")
-    return text.lstrip().removeprefix("\ufeff")[:1]
+        text = start.decode("ascii", "ignore").replace("\0", "")  # whichever UTF it is in
+    return text.removeprefix("\ufeff").lstrip()[:1]
 
 
 def read_json_field(kind: JSONType | None, text: str | Upload, errors: Inside) -> Any:

@@ -98,6 +98,15 @@ def is_json_text(parts: Parts) -> bool:
     return parts.core is pydantic.Json or pydantic.Json in map(type, parts.extras)
 
 
+def has_own_schema(parts: Parts) -> bool:
+    """Whether a class or its annotation tells pydantic how to read it, perhaps from one text."""
+    theirs = [each for each in parts.extras if not type(each).__module__.startswith("pydantic.")]
+    theirs += [] if is_pydantic_model(parts.core) else [parts.core]
+    return any(isinstance(each, pydantic.GetPydanticSchema) for each in parts.extras) or any(
+        hasattr(each, "__get_pydantic_core_schema__") for each in theirs
+    )
+
+
 def as_json_text(value: Any) -> str:
     """For a Json[...] that was sent as separate fields."""
     try:
