@@ -31,7 +31,7 @@ class Monitor(threading.Thread):
     def add_path(self, path: str) -> None:
         """A worker names a file to watch, or a folder of templates that it reads anew by itself."""
         if os.path.isdir(path):
-            self._live_folders += (os.path.join(os.path.realpath(path), ""),)
+            self._live_folders += (os.path.realpath(path),)
         else:
             self._imported.setdefault(path, stamp_of(path))
 
@@ -54,10 +54,8 @@ class Monitor(threading.Thread):
                 self._on_change(path)
 
     def _is_live(self, path: str) -> bool:
-        is_inside = any(
-            os.path.realpath(parent) + os.sep in self._live_folders for parent in Path(path).parents
-        )
-        return is_inside and not _is_code(path)
+        around = map(os.path.realpath, Path(path).parents)
+        return not _is_code(path) and any(folder in self._live_folders for folder in around)
 
     def _look_at_project(self) -> dict[str, Stamp]:
         # Not the whole current folder, which may hold a virtualenv or be someone's home.

@@ -39,7 +39,7 @@ def overview_page(tree: Tree, request: str, prefix: str) -> Page:
         heading("The app", title or "No routes", is_bad=False),
         form,
         tag("section.match", _match(tree, request, prefix)) if request.strip() else None,
-        tag("h2", "Routes", tag("span.note", "each has all that the groups around it have")),
+        tag("h2", "Routes", tag("span.note", "a group's labels hold for all inside it")),
         _group(tree.root, None, prefix),
         [tag("h2", "Services"), tag("div.card", map(_service, services))] if services else None,
     ]
