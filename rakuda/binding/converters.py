@@ -11,7 +11,7 @@ from msgspec import inspect as mi
 from rakuda.binding.constraints import constraints, must_be, noun
 from rakuda.binding.demands import Invalid, Must, WrongType
 from rakuda.binding.scalars import Use, scalar_of
-from rakuda.binding.spellings import Parse, parse_bool, parse_int
+from rakuda.binding.spellings import FLOAT_RANGE, BeyondFloats, Parse, parse_bool, parse_int
 from rakuda.introspect.models import bare
 
 Converter: TypeAlias = Callable[[str], Any]
@@ -33,6 +33,8 @@ def converter(info: mi.Type, use: Use = Use.TEXT) -> Converter | None:
             raise Invalid(Must(f"be {noun(info)} of at most {longest} characters"))
         try:
             value = parse(text)
+        except BeyondFloats:
+            raise Invalid(FLOAT_RANGE) from None
         except (ValueError, KeyError, ArithmeticError):
             raise WrongType(message) from None
         for passes, failure in tests:

@@ -61,12 +61,14 @@ class Scalar:
     mend: Callable[[bytes], bytes] | None = None
 
 
-def _is_within_limits(value: Decimal) -> bool:
+def is_within_limits(value: Decimal) -> bool:
     # 1e999999 is finite, but rounding it or making it an int would tie up a thread.
-    return max(abs(value.adjusted()), len(value.as_tuple().digits)) <= MAX_NUMBER_LENGTH
+    return abs(value.adjusted()) <= MAX_NUMBER_LENGTH and (
+        len(str(value)) <= MAX_NUMBER_LENGTH or len(value.as_tuple().digits) <= MAX_NUMBER_LENGTH
+    )
 
 
-_DECIMAL_LIMITS = Must(
+DECIMAL_LIMITS = Must(
     f"have at most {MAX_NUMBER_LENGTH} digits, "
     f"and an exponent from -{MAX_NUMBER_LENGTH} to {MAX_NUMBER_LENGTH}"
 )
@@ -148,7 +150,7 @@ _ROWS = (
         longest=MAX_NUMBER_LENGTH,
         tests=[
             (Decimal.is_finite, Must("be a decimal number")),
-            (_is_within_limits, _DECIMAL_LIMITS),
+            (is_within_limits, DECIMAL_LIMITS),
         ],
         doubt=odd_decimal,
     ),

@@ -12,8 +12,11 @@ from typing import Any, TypeAlias
 
 import msgspec
 
+from rakuda.binding.demands import Must
+
 Parse: TypeAlias = Callable[[str], Any]
 
+FLOAT_RANGE = Must("be a number from -1.79e308 to 1.79e308")
 BOOLEANS = dict.fromkeys(("true", "1", "on", "yes"), True) | dict.fromkeys(
     ("false", "0", "off", "no"), False
 )
@@ -27,6 +30,10 @@ _BELOW_MICROSECONDS = re.compile(rb"(:\d\d\.\d{6})\d+")
 # Two patterns, as `re` searches quickly only for one that starts with plain text.
 _ROUNDS_UP = re.compile(rb"\.\d{6}[5-9](?<=:\d\d\.\d{7})")
 _ESCAPED_IN_TIME = re.compile(rb"\\u00(?:3[\daA]|2[eE])")
+
+
+class BeyondFloats(ValueError):
+    """The text is a number, but a float would make it infinity."""
 
 
 def _strict(pattern: str, parse: Parse) -> Parse:
@@ -43,7 +50,7 @@ def _strict(pattern: str, parse: Parse) -> Parse:
 
 def _finite(text: str) -> float:
     if not math.isfinite(value := float(text)):
-        raise ValueError
+        raise BeyondFloats
     return value
 
 

@@ -75,7 +75,8 @@ REFUSALS = [
         for text in ("1.0", "1e3", "1_0", "0x1", "٣", "²", "null")
     ],
     (int, "9" * 5000, "Must be an integer of at most 400 characters."),
-    *[(float, text, "Must be a number.") for text in ("nan", "inf", "-Infinity", "1e999", "1,5")],
+    *[(float, text, "Must be a number.") for text in ("nan", "inf", "-Infinity", "1,5")],
+    (float, "1e999", "Must be a number from -1.79e308 to 1.79e308."),
     *[(Decimal, text, "Must be a decimal number.") for text in ("NaN", "1_0")],
     *[
         (Decimal, text, "Must have at most 400 digits, and an exponent from -400 to 400.")

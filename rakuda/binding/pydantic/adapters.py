@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Callable, Mapping
 from types import UnionType
-from typing import Any, Literal, TypeAlias, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 import pydantic
@@ -13,12 +14,14 @@ from pydantic_core import PydanticCustomError, SchemaValidator, core_schema
 from rakuda.binding.constraints import Errors
 from rakuda.binding.formats import ForPydantic
 from rakuda.binding.input.json_errors import CarefulDecoder
+from rakuda.binding.pydantic import leaves, tables
 from rakuda.binding.pydantic.errors import CONSTRAINT
+from rakuda.binding.pydantic.places import Place, copied
+from rakuda.binding.pydantic.screen_rules import EXACT, OTHER_MOMENT, Schema
 from rakuda.introspect.annotations import (
     Inner,
     Parts,
     field_types,
-    has_fields,
     peeled,
     unchecked,
     union_of,
@@ -28,10 +31,8 @@ from rakuda.introspect.models import describe_with_metadata, is_pydantic_model
 from rakuda.problems import Mistake, MistakeKind, name_of
 from rakuda.responses.encoding import encode_json
 
-Schema: TypeAlias = dict[str, Any]  # of pydantic-core
-
 _COLLECTIONS = ("list", "tuple", "set", "frozenset", "dict")
-_NO_SCHEMAS = ("default", "metadata", "serialization", "expected", "members")
+_MODELS = ("model", "dataclass", "typed-dict", "named-tuple", "call")
 
 
 def adapter(annotation: Any) -> pydantic.TypeAdapter[Any]:
@@ -63,75 +64,80 @@ def config_of(model: Any) -> Mapping[str, Any]:
     return getattr(model, "model_config", None) or getattr(model, "__pydantic_config__", {})
 
 
-def input_validator(annotation: Any, model: pydantic.TypeAdapter[Any], fails_fast: bool) -> Any:
+class Coercion(enum.Enum):
+    """What keeps pydantic from taking "1" for an int."""
+
+    ALLOWED = enum.auto()  # nothing, as the values are text
+    STRICT = enum.auto()  # each single value is made strict
+    SCREENED = enum.auto()  # the screening has seen to it
+    DOUBTED = enum.auto()  # likewise, but for the values in `leaves.DOUBTED`
+
+
+def input_validator(
+    annotation: Any,
+    model: pydantic.TypeAdapter[Any],
+    fails_fast: bool,
+    coercion: Coercion = Coercion.ALLOWED,
+) -> Any:
     """The adapter's own validator, unless that would let a client's value through unchecked.
 
     With `fails_fast`, it gives up on each collection at the first invalid item.
     """
-    found = within(annotation, has_fields)
-    if not (fails_fast or any(_has_meta(each) or _is_table(each.core) for each in found)):
+    root, places = copied(model.core_schema)
+    is_changed = False
+    for place in places:
+        if type(schema := place.holder[place.key]) is list:
+            place.holder[place.key] = tuple(schema)
+        elif new := _amended(schema, place, fails_fast, coercion):
+            place.holder[place.key], is_changed = new, True
+    if not is_changed:
         return model.validator
-
-    def copy(schema: Any) -> Any:
-        if type(schema) in (list, tuple):
-            return type(schema)(map(copy, schema))
-        if type(schema) is not dict:
-            return schema
-        if not isinstance(kind := schema.get("type"), str):  # fields by name, or choices by tag
-            return {key: copy(item) for key, item in schema.items()}
-        new = {key: item if key in _NO_SCHEMAS else copy(item) for key, item in schema.items()}
-        if kind in _COLLECTIONS and fails_fast:
-            new["fail_fast"] = True
-        elif kind in ("model", "dataclass", "typed-dict", "named-tuple", "call"):
-            _enforce_meta(new)
-        if new.get("custom_init") and _is_table(new["cls"]):
-            return _validated_row(new)
-        if new.get("custom_init") and new["cls"].__init__.__module__.startswith("sqlmodel."):
-            new["custom_init"] = False  # it only calls the class's own, unamended validator
-        return new
-
-    schema = copy(model.core_schema)
     try:  # or each model's ready-made validator would stand in for its part of the schema
-        return SchemaValidator(schema, _use_prebuilt=False)
+        return SchemaValidator(root[0], _use_prebuilt=False)
     except TypeError:  # pydantic 2.12, which is below the extra's bound
-        return SchemaValidator(schema)
+        return SchemaValidator(root[0])
 
 
-def _is_table(model: Any) -> bool:
-    return is_pydantic_model(model) and bool(config_of(model).get("table"))
+def _amended(schema: Schema, place: Place, fails_fast: bool, coercion: Coercion) -> Any:
+    """What is to stand in for one schema, if anything."""
+    kind = schema["type"]
+    if kind in _COLLECTIONS:
+        return fails_fast and schema | {"fail_fast": True}
+    if kind == "decimal":
+        return "max_digits" not in schema and leaves.with_limit(schema)
+    if kind in EXACT or kind in OTHER_MOMENT:
+        if schema.get("strict", place.strict) is not None:
+            return None
+        if place.is_lenient or coercion is Coercion.ALLOWED:
+            return kind == "datetime" and leaves.without_false_timestamps(schema)
+        if coercion is Coercion.SCREENED:
+            return None
+        return leaves.without_coercion(schema, coercion is Coercion.DOUBTED)
+    has_meta = kind in _MODELS and _enforce_meta(schema)
+    if schema.get("custom_init") and config_of(schema["cls"]).get("table"):
+        return tables.validated_row(schema)
+    if schema.get("custom_init") and tables.has_plain_init(schema["cls"]):
+        return schema | {"custom_init": False}  # it only calls the class's own, unamended validator
+    return has_meta and schema
 
 
-def _validated_row(schema: Schema) -> Any:
-    """A SQLModel table checks nothing in its __init__, to which pydantic leaves everything."""
-    cls = schema["cls"]
-
-    def build(checked: Any) -> Any:
-        row = cls(**vars(checked))  # which makes it known to SQLAlchemy
-        vars(row).update(vars(checked))
-        object.__setattr__(row, "__pydantic_fields_set__", checked.model_fields_set)
-        return row
-
-    inner = {key: item for key, item in schema.items() if key not in ("ref", "post_init")}
-    return core_schema.no_info_after_validator_function(
-        build, inner | {"custom_init": False}, ref=schema.get("ref")
-    )
-
-
-def _enforce_meta(schema: Schema) -> None:
-    """Amends the fields whose msgspec.Meta pydantic would ignore."""
+def _enforce_meta(schema: Schema) -> bool:
+    """Amends the fields whose msgspec.Meta pydantic would ignore. Says whether there are any."""
     cls, holder = schema.get("cls") or schema.get("function"), schema
     if not isinstance(cls, type) or schema.get("root_model"):
-        return
+        return False
     while "fields" not in holder or holder["type"] == "dataclass":
         if not (holder := holder.get("schema") or holder.get("arguments_schema", {})):
-            return  # a class that has given itself another schema
+            return False  # a class that has given itself another schema
         if holder["type"] == "arguments":  # a named tuple, before pydantic 2.14
             holder = {"type": "named-tuple", "fields": holder["arguments_schema"]}
-    fields, hints = holder["fields"], field_types(cls)
+    fields, hints, has_any = holder["fields"], field_types(cls), False
     for name, field in fields.items() if type(fields) is dict else ((f["name"], f) for f in fields):
         if any(map(_has_meta, within(hints.get(name)))) and (check := _meta_check(hints[name])):
             place = field["schema"] if field["schema"]["type"] == "default" else field
             place["schema"] = core_schema.no_info_after_validator_function(check, place["schema"])
+            has_any = True
+    return has_any
 
 
 def _unfolded(annotation: Any) -> Any:

@@ -9,19 +9,27 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from types import NoneType
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 from msgspec import Raw
 
+Schema: TypeAlias = dict[str, Any]  # of pydantic-core
+
 NUMBERS: frozenset[type] = frozenset((int, float, Raw))  # a Raw is a float as it was written
 ALL: frozenset[type] = NUMBERS | {str, bool, NoneType, list, dict}
 TEXT, ARRAY, OBJECT = frozenset([str]), frozenset([list]), frozenset([dict])
+# With one of these, the model and not its field's type says what is wrong, and what follows.
+OWN_WAYS = ("custom_init", "on_error", "custom_error_type")
+FIELDS = ("model-fields", "dataclass-args", "typed-dict")
 EXACT = {"int": frozenset([int]), "float": NUMBERS, "bool": frozenset([bool])}
-# Text that pydantic would bend to fit. It reads "2024" and "20240102" as seconds since 1970.
+# Digits that pydantic would count from 1970, but which spell a date: 2024 up to 20240102030405.
+_COMPACT = r"\d{4}(\d\d){0,2}|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){1,2}"
+NO_TIMESTAMP = re.compile(_COMPACT).fullmatch
+# Text that pydantic would bend to fit.
 OTHER_MOMENT = {
     "date": re.compile(r"\d{4}-\d\d-\d\d[Tt _]").match,
-    "datetime": re.compile(r"\d{4}(-\d\d-\d\d|\d\d|\d{4})?").fullmatch,
+    "datetime": re.compile(rf"\d{{4}}-\d\d-\d\d|{_COMPACT}").fullmatch,
 }
 decode_as_written = msgspec.json.Decoder(float_hook=Raw).decode
 
@@ -38,7 +46,7 @@ class Mode(enum.Enum):
 class Findings:
     is_changed: bool = False
     lacks_digits: bool = False
-    doubted: list[Any] = field(default_factory=list)
+    doubted: set[tuple[type, Any]] = field(default_factory=set)
     looked_at: set[tuple[int, int]] = field(default_factory=set)
 
 
@@ -58,9 +66,17 @@ def looked(rule: Rule, value: Any, findings: Findings) -> Any:
     return value if type(value) in rule.passes else rule.look(value, findings)
 
 
+def is_of_model(validator: Schema) -> bool:
+    """Whether a validator is that of a whole model, and not of one field."""
+    while validator["type"].startswith("function-") and "schema" in validator:
+        validator = validator["schema"]
+    return validator["type"] in ("model", "dataclass", *FIELDS)
+
+
 def _refused(value: Any, takes: frozenset[type], mode: Mode, findings: Findings) -> Any:
     if mode is Mode.DOUBT:
-        findings.doubted.append(value)
+        seen = float(bytes(value)) if type(value) is Raw else value
+        findings.doubted.add((type(seen), seen))
     elif mode is Mode.REFUSE:
         findings.is_changed = True
         wrong: tuple[Any, ...] = ([], {}, None, "?")
@@ -132,9 +148,12 @@ def for_places(places: Sequence[Sequence[tuple[list[Any], Rule]]]) -> Rule:
     others = [place for place in places if place not in named]
 
     def look(value: Any, findings: Findings) -> Any:
-        for key, passes, look_at_member in simple if type(value) is dict else ():
-            if key in value and type(value[key]) not in passes:
-                value[key] = look_at_member(value[key], findings)
+        if type(value) is dict:
+            for key, passes, look_at_member in simple:
+                if type(value.get(key)) not in passes and key in value:
+                    value[key] = look_at_member(value[key], findings)
+            if not others:
+                return value
         for place in others:
             for path, rule in place:
                 with suppress(LookupError, TypeError):
@@ -161,6 +180,8 @@ def for_union(members: list[Rule], lenient: list[Rule], mode: Mode) -> Rule:
             found = [at for at in found if members[at].fits(value)]
         if len(found) == 1:
             new = looked(members[found[0]], value, findings)
+            if type(value) is Raw and type(new) is str and _any_fits(members[: found[0]], new):
+                return value  # as text, an earlier member would take it from the Decimal
             is_swapped = type(new) in (list, dict) and type(value) is str
             return _refused(value, takes, mode, findings) if is_swapped else new
         if not found and type(value) is str:

@@ -3,7 +3,7 @@
 pydantic then validates once, in the mode that the model asks for. Two things are changed first.
 A value that it would coerce, as "1" to an int, is swapped for one that it refuses, so that the
 error comes in its place among the others. And a number for a Decimal is quoted, as pydantic would
-pass it through a float.
+pass it through a float. Most models need none of this; see `places.needs_screen`.
 """
 
 from __future__ import annotations
@@ -16,17 +16,19 @@ from typing import Any
 
 import msgspec
 
-from rakuda.binding.pydantic.adapters import Schema
 from rakuda.binding.pydantic.screen_rules import (
     ALL,
     ARRAY,
     EXACT,
+    FIELDS,
     OBJECT,
     OTHER_MOMENT,
+    OWN_WAYS,
     TEXT,
     Findings,
     Mode,
     Rule,
+    Schema,
     decode_as_written,
     for_decimal,
     for_exact,
@@ -34,12 +36,10 @@ from rakuda.binding.pydantic.screen_rules import (
     for_json_text,
     for_places,
     for_union,
+    is_of_model,
     looked,
 )
 
-# With one of these, the model and not its field's type says what is wrong, and what follows.
-_OWN_WAYS = ("custom_init", "on_error", "custom_error_type")
-_FIELDS = ("model-fields", "dataclass-args", "typed-dict")
 # Where each schema that only wraps another keeps it.
 _WRAPPERS = {
     **dict.fromkeys(("default", "definitions", "function-after", "custom-error"), "schema"),
@@ -57,7 +57,7 @@ class Screen:
         self._building = threading.RLock()
         self._root = self._rule(schema, Mode.ALLOW if coerces else Mode.REFUSE, {})
 
-    def look(self, data: bytes, decoded: Any) -> tuple[bytes, list[Any]]:
+    def look(self, data: bytes, decoded: Any) -> tuple[bytes, set[tuple[type, Any]]]:
         """The JSON for pydantic, and the values that must not reach their fields as they are."""
         decoded = looked(self._root, decoded, findings := Findings())
         if findings.lacks_digits:
@@ -80,13 +80,20 @@ class Screen:
             with self._building:
                 return self._build(schema, mode, config)
 
+        def look_at_first(value: Any, findings: Findings) -> Any:
+            nonlocal look
+            if is_model:  # which is only given objects, so `passes` need not be asked again
+                look = built().look
+            return looked(built(), value, findings)
+
+        look: Callable[[Any, Findings], Any] = look_at_first
         # This stands in for a type that leads back to itself. For a model it stays, so that
         # a long chain of them is followed only as far as a body goes.
-        is_model = schema["type"] == "model" and schema["schema"]["type"] in _FIELDS
+        is_model = schema["type"] == "model" and schema["schema"]["type"] in FIELDS
         self._rules[key] = Rule(
             OBJECT if is_model else ALL,
             ALL - OBJECT if is_model else frozenset(),
-            lambda value, findings: looked(built(), value, findings),
+            lambda value, findings: look(value, findings),
             lambda value: built().fits(value),
         )
         if not is_model:
@@ -96,7 +103,9 @@ class Screen:
     def _build(self, schema: Schema, mode: Mode, config: Mapping[str, Any]) -> Rule:
         kind = schema["type"]
         self._definitions.update({each["ref"]: each for each in schema.get("definitions", ())})
-        if schema.get("strict", config.get("strict")) is False or any(map(schema.get, _OWN_WAYS)):
+        # pydantic marks each discriminated union as not strict, whatever its members are.
+        own = {} if kind == "tagged-union" else schema
+        if own.get("strict", config.get("strict")) is False or any(map(schema.get, OWN_WAYS)):
             mode = Mode.ALLOW
 
         def inner(each: Schema | None, mode: Mode = mode) -> Rule:
@@ -106,13 +115,13 @@ class Screen:
             return inner(schema[_WRAPPERS[kind]])
         if kind in EXACT or kind in OTHER_MOMENT:
             return for_exact(kind, mode)
-        if kind in _FIELDS:
+        if kind in FIELDS:
             return _fields(schema, config, inner)
         match kind:
             case "definition-ref":
                 return inner(self._definitions[schema["schema_ref"]])
             case "function-before" | "function-wrap":
-                may_doubt = mode is not Mode.ALLOW and _is_of_model(schema)
+                may_doubt = mode is not Mode.ALLOW and is_of_model(schema)
                 rule = inner(schema["schema"], Mode.DOUBT if may_doubt else Mode.ALLOW)
                 return Rule(ALL, rule.passes, rule.look)
             case "chain":
@@ -148,12 +157,6 @@ class Screen:
             case "literal":
                 return Rule(fits=lambda value: value in _choices(schema))
         return Rule()
-
-
-def _is_of_model(validator: Schema) -> bool:
-    while validator["type"].startswith("function-") and "schema" in validator:
-        validator = validator["schema"]
-    return validator["type"] in ("model", "dataclass", *_FIELDS)
 
 
 def _choices(literal: Schema) -> list[Any]:
