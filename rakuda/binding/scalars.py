@@ -17,6 +17,7 @@ from types import NoneType
 from typing import Any
 from uuid import UUID
 
+import msgspec
 from msgspec import inspect as mi
 
 from rakuda.binding import spellings
@@ -24,6 +25,7 @@ from rakuda.binding.demands import Must, Test
 from rakuda.binding.doubts import odd_decimal
 from rakuda.binding.spellings import Parse
 from rakuda.parsing.limits import MAX_NUMBER_LENGTH
+from rakuda.responses.encoding import to_builtin
 
 
 class Use(enum.Flag):
@@ -223,6 +225,14 @@ def to_json(value: Any) -> Any:
     row = SCALARS.get(type(value))
     is_ours = row and Use.JSON in row.uses and row.cls not in NATIVE.values()
     return row.write(value) if row and is_ours else value
+
+
+def _to_builtin(value: Any) -> Any:
+    return to_builtin(value) if (text := to_json(value)) is value else text
+
+
+# For a view's result, which may hold such a value where no type is declared.
+encode_json = msgspec.json.Encoder(enc_hook=_to_builtin).encode
 
 
 def as_text(value: object) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar, get_origin
 
@@ -27,16 +26,6 @@ _LONG_PATTERN = re.compile(r"""pattern=(?:"[^"]{60,}"|'(?:[^'\\]|\\.){60,}')""")
 
 def is_pydantic_model(annotation: Any) -> bool:
     return isinstance(annotation, type) and hasattr(annotation, "__pydantic_validator__")
-
-
-def load_fields(instances: list[Any], model: Any) -> None:
-    """Reads the fields that instances of a pydantic model lack, so that an ORM loads them."""
-    names = model.__pydantic_fields__.keys()
-    for each in instances:
-        if not names <= (held := getattr(each, "__dict__", model.__pydantic_fields__)).keys():
-            for name in names - held.keys():
-                with suppress(AttributeError):  # model_construct() may leave a field out
-                    held[name] = getattr(each, name)
 
 
 def is_model(annotation: Any) -> bool:

@@ -4,18 +4,11 @@ from typing import TypeAlias
 from wsgiref.types import WSGIEnvironment
 
 from rakuda.responses.base import Response
+from rakuda.responses.headers import header_value
 
 HeaderList: TypeAlias = list[tuple[str, str]]
 
 _NOT_SHARED = frozenset(("private", "no-store"))
-
-
-def find(headers: HeaderList, lower_name: str) -> str | None:
-    size = len(lower_name)
-    for name, value in headers:
-        if len(name) == size and name.lower() == lower_name:
-            return str(value)
-    return None
 
 
 def add_vary(headers: HeaderList, field: str) -> None:
@@ -52,7 +45,7 @@ def lacks_body(environ: WSGIEnvironment, response: Response) -> bool:
         environ["REQUEST_METHOD"] == "HEAD"
         and isinstance(body, list | tuple)
         and not any(body)
-        and find(response.headerlist, "content-length") != "0"
+        and header_value(response.headerlist, "content-length") != "0"
     )
 
 
@@ -62,3 +55,6 @@ def is_preflight(environ: WSGIEnvironment) -> bool:
         and "HTTP_ACCESS_CONTROL_REQUEST_METHOD" in environ
         and "HTTP_ORIGIN" in environ
     )
+
+
+find = header_value  # until access_log.py has moved

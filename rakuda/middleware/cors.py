@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 from rakuda.errors import Forbidden
 from rakuda.middleware._checked import Checked
-from rakuda.middleware._headers import add_vary, find, is_preflight
+from rakuda.middleware._headers import add_vary, is_preflight
 from rakuda.middleware._origins import allowed_origins
 from rakuda.request import Handler, Request
 from rakuda.responses.base import Response, build
-from rakuda.responses.headers import TOKEN
+from rakuda.responses.headers import TOKEN, header_value
 
 _ALLOW_ORIGIN = "Access-Control-Allow-Origin"
 _PREFLIGHT_VARY = ("Vary", "Origin, Access-Control-Request-Method, Access-Control-Request-Headers")
@@ -101,7 +101,7 @@ class CORS(Checked):
             add_vary(headers, "Origin")
             if origin is None or origin not in self._origins:
                 return response
-        if find(headers, "access-control-allow-origin") is None:
+        if header_value(headers, "access-control-allow-origin") is None:
             headers.append((_ALLOW_ORIGIN, origin))
             headers += self._on_response
         return response

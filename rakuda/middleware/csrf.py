@@ -8,7 +8,7 @@ from wsgiref.types import WSGIEnvironment
 from rakuda.errors import Forbidden, HTTPError
 from rakuda.middleware._checked import Checked
 from rakuda.middleware._cookies import OwnCookie, SameSite
-from rakuda.middleware._headers import find, mark_personal
+from rakuda.middleware._headers import mark_personal
 from rakuda.middleware._origins import allowed_origins, origin_of
 from rakuda.middleware._signing import SIGNATURE, Secrets, Signer
 from rakuda.middleware.sessions import Sessions
@@ -16,6 +16,7 @@ from rakuda.parsing.media import environ_key
 from rakuda.problems import Mistake
 from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import Response, is_stream
+from rakuda.responses.headers import header_value
 from rakuda.tree import Route
 
 _SAFE_METHODS = frozenset(("GET", "HEAD", "OPTIONS", "TRACE"))
@@ -200,4 +201,6 @@ def _is_identified_by_token(request: Request) -> bool:
 
 
 def _is_streamed_page(response: Response) -> bool:
-    return is_stream(response) and "html" in (find(response.headerlist, "content-type") or "")
+    return is_stream(response) and "html" in (
+        header_value(response.headerlist, "content-type") or ""
+    )

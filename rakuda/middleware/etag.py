@@ -3,9 +3,10 @@
 from hashlib import sha256
 
 from rakuda.middleware._checked import Checked
-from rakuda.middleware._headers import find, lacks_body
+from rakuda.middleware._headers import lacks_body
 from rakuda.request import Handler, Request
 from rakuda.responses.base import Response, build, close_body
+from rakuda.responses.headers import header_value
 from rakuda.responses.ranges import Version, client_is_current, parse_date
 
 # A 304 describes no body (RFC 9110, section 15.4.5).
@@ -32,19 +33,21 @@ class ETag(Checked):
             environ["REQUEST_METHOD"] not in ("GET", "HEAD")
             or not response.status.startswith("200")
             or not isinstance(body, list | tuple)
-            or "no-store" in (find(headers, "cache-control") or "").lower()
+            or "no-store" in (header_value(headers, "cache-control") or "").lower()
         ):
             return response
-        if (tag := find(headers, "etag")) is None:
+        if (tag := header_value(headers, "etag")) is None:
             if lacks_body(environ, response):
                 return response
             # With the type, as the same bytes under another are another representation.
-            digest = sha256(ascii(find(headers, "content-type")).encode())
+            digest = sha256(ascii(header_value(headers, "content-type")).encode())
             for chunk in body:
                 digest.update(chunk)
             tag = f'"{digest.hexdigest()[:32]}"'
             headers.append(("ETag", tag))
-        if not client_is_current(environ, Version(tag, parse_date(find(headers, "last-modified")))):
+        if not client_is_current(
+            environ, Version(tag, parse_date(header_value(headers, "last-modified")))
+        ):
             return response
         close_body(body)
         kept = [header for header in headers if header[0].lower() not in _OF_THE_BODY]

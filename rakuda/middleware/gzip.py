@@ -10,12 +10,12 @@ from wsgiref.types import WSGIEnvironment
 
 from rakuda._webob import swap_body
 from rakuda.middleware._checked import Checked
-from rakuda.middleware._headers import HeaderList, add_vary, find, lacks_body
+from rakuda.middleware._headers import HeaderList, add_vary, lacks_body
 from rakuda.middleware._streams import filter_stream
 from rakuda.request import Handler, Request
 from rakuda.responses.base import PassiveBody, Response, close_body, is_stream
 from rakuda.responses.files import FileBody
-from rakuda.responses.headers import BODILESS
+from rakuda.responses.headers import BODILESS, header_value
 
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
 _LARGEST_FILE = 4 * 1024 * 1024
@@ -67,11 +67,11 @@ class Gzip(Checked):
         headers, status = response.headerlist, response.status[:3]
         if status == "304":
             add_vary(headers, "Accept-Encoding")
-            tag = find(headers, "etag")
+            tag = header_value(headers, "etag")
             if tag and _marked(tag).removeprefix("W/") in marked.get("HTTP_IF_NONE_MATCH", ""):
                 _mark_tag(headers)
         elif status == "206":  # it must vary as the whole does
-            media_type = find(headers, "content-type") or ""
+            media_type = header_value(headers, "content-type") or ""
             if _is_compressible(media_type) or media_type.startswith("multipart/byteranges"):
                 add_vary(headers, "Accept-Encoding")
         elif self._suits(environ, response):

@@ -4,10 +4,10 @@ import os
 import re
 
 from rakuda.middleware._checked import Checked
-from rakuda.middleware._headers import find
 from rakuda.parsing.media import environ_key
 from rakuda.request import Handler, Request
 from rakuda.responses.base import Response
+from rakuda.responses.headers import header_value
 
 _is_harmless = re.compile(r"[A-Za-z0-9_.:=/+-]{1,128}").fullmatch
 
@@ -32,6 +32,6 @@ class RequestId(Checked):
             id = incoming if incoming and _is_harmless(incoming) else os.urandom(16).hex()
             request.id = id
         response = call_next(request)
-        if find(response.headerlist, self._lower_header) is None:
+        if header_value(response.headerlist, self._lower_header) is None:
             response.headerlist.append((self._header, id))
         return response

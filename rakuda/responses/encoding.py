@@ -1,19 +1,23 @@
 """The JSON encoder behind every answer."""
 
 import json
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
 
-from rakuda.introspect.models import load_fields
+from rakuda.introspect.rows import ANY_ROWS, load_fields
 
 
 def to_builtin(value: Any) -> Any:
     if isinstance(value, str):
         return str.__str__(value)  # a subclass, such as Markup
     if hasattr(type(value), "__pydantic_serializer__"):
-        load_fields([value], type(value))  # a commit empties an ORM's rows
+        if "sqlmodel" in sys.modules:  # a commit empties its rows, wherever they stand
+            ANY_ROWS.load([value])
+        else:
+            load_fields([value], type(value), is_declared=False)
         return value.model_dump(mode="json", by_alias=True)
     if isinstance(value, Mapping):
         return dict(value)

@@ -44,8 +44,9 @@ def quote_url(url: str) -> str:
 
 
 def header_value(headers: Iterable[tuple[str, str]], lower_name: str) -> str | None:
+    size = len(lower_name)
     for name, value in headers:
-        if name.lower() == lower_name:
+        if len(name) == size and name.lower() == lower_name:
             return str(value)
     return None
 

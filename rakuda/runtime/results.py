@@ -131,6 +131,11 @@ def _value_with_reply(value: Any, reply: Response, output: Output, status: str |
     return build(status, own + headers, body)
 
 
+def add_reply(response: Response, reply: Response) -> None:
+    """For a redirect that the view raised, which is as much its answer as one that it returns."""
+    _merge(response.headerlist, reply.headerlist)
+
+
 def _merge(headers: list[tuple[str, str]], others: list[tuple[str, str]]) -> None:
     """Add the `others` whose names `headers` lacks. Cookies add up."""
     present = {name.lower() for name, _ in headers} - {"set-cookie"}

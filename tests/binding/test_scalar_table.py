@@ -103,3 +103,11 @@ def test_it_is_a_setting(monkeypatch, tmp_path):
     assert got == Settings(Fraction(16, 9), [Fraction(1, 2), Fraction(1, 3)])
     with pytest.raises(ConfigurationError, match="a ratio such as 16:9"):
         load(Settings)
+
+
+def test_it_is_sent_where_no_type_is_declared(monkeypatch):
+    monkeypatch.setitem(SCALARS, Fraction, ROW)
+    config = Configurator()
+    config.get("/", lambda: {"ratios": [Fraction(16, 9)]})
+    got = TestApp(config.make_wsgi_app()).get("/").json
+    assert got == {"ratios": ["16:9"]}

@@ -55,7 +55,7 @@ def sent(output, value):
     try:
         encode = output.encoders.get(type(value))
         return json.loads(encode(value) if encode else output.render(value)[1])
-    except (projection.Mismatch, BadOutput):
+    except BadOutput:
         return "refused"
 
 

@@ -15,21 +15,17 @@ from msgspec import inspect as mi
 from rakuda._webob import BaseResponse
 from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.json_errors import CarefulDecoder
-from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection, Projector
+from rakuda.binding.output.projection import ANYTHING, Projection, Projector
+from rakuda.binding.output.projection import BadOutput as BadOutput
 from rakuda.binding.output.unions import one_of
-from rakuda.binding.scalars import from_json, is_json_scalar
+from rakuda.binding.scalars import encode_json, from_json, is_json_scalar
 from rakuda.introspect.annotations import is_subclass, take_apart, union_members, uses_pydantic
 from rakuda.introspect.models import MODELS, describe_json, is_pydantic_model, private_fields, walk
 from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import Mistake, name_of
-from rakuda.responses.encoding import encode_json
 from rakuda.responses.simple import BYTES, JSON, TEXT
 
 _NOT_JSON = frozenset((str, bytes, tuple, types.NoneType))
-
-
-class BadOutput(Exception):
-    """What a view returned cannot be sent. The message says why."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +58,7 @@ class Output:
                 self._refuse_status_pair(value)
             self._refuse_unstarted(value)
             return JSON, self.encode(value)
-        except (Mismatch, TypeError, ValueError, OverflowError, RecursionError) as error:
+        except (BadOutput, TypeError, ValueError, OverflowError, RecursionError) as error:
             raise BadOutput(f"The view's result cannot be sent: {error}") from error
 
     def _is_json_enum(self, value: str) -> bool:
@@ -70,7 +66,7 @@ class Output:
 
     def _expect(self, is_allowed: bool, value: Any) -> None:
         if self.validates and self.is_declared and not is_allowed:
-            raise Mismatch(f"{type(value).__name__} is not declared")
+            raise BadOutput(f"{type(value).__name__} is not declared")
 
     def _check_text(self, value: str) -> None:
         self._expect(bool(self.text_types), value)
@@ -81,9 +77,9 @@ class Output:
         """What the commit cannot see when a decorator wraps the view."""
         if type(value) is types.CoroutineType:
             value.close()
-            raise Mismatch("it is a coroutine. Fix: make the view a plain def; rakuda is WSGI.")
+            raise BadOutput("it is a coroutine. Fix: make the view a plain def; rakuda is WSGI.")
         if type(value) is types.GeneratorType and not self.json_types:
-            raise Mismatch("it is a generator. Fix: return a list, or responses.stream(...).")
+            raise BadOutput("it is a generator. Fix: return a list, or responses.stream(...).")
 
     def _refuse_status_pair(self, value: tuple[Any, ...]) -> None:
         if len(value) not in (2, 3) or type(value[1]) is bool:
@@ -94,7 +90,7 @@ class Output:
             cores = [take_apart(member).core for member in self.json_types]
             classes = [get_origin(core) or core for core in cores]
             if not any(is_subclass(cls, tuple) for cls in classes):
-                raise Mismatch(
+                raise BadOutput(
                     "a tuple such as (data, 201) does not set the status. Fix: pass status= to "
                     "the route, take a Response parameter, or annotate the result as a tuple."
                 )
@@ -186,7 +182,7 @@ def _projection(annotation: Any, projector: Projector, validates: bool) -> Proje
             try:
                 return msgspec.Raw(dump(value))
             except ValueError as error:
-                raise Mismatch(str(error)) from error
+                raise BadOutput(str(error)) from error
 
         return Projection(
             project_model, model=annotation if is_pydantic_model(annotation) else None
@@ -221,7 +217,7 @@ def _validate_carefully(data: bytes, careful: CarefulDecoder) -> None:
     with suppress(TooManyErrors):
         careful.decode(data, errors)
     if errors.found:
-        raise Mismatch(" ".join(f"{each.field}: {each.message}" for each in errors.found[:10]))
+        raise BadOutput(" ".join(f"{each.field}: {each.message}" for each in errors.found[:10]))
 
 
 def _validate(data: bytes, annotations: tuple[Any, ...]) -> None:
@@ -233,4 +229,4 @@ def _validate(data: bytes, annotations: tuple[Any, ...]) -> None:
             reasons.append(str(error))
         else:
             return
-    raise Mismatch("; ".join(reasons))
+    raise BadOutput("; ".join(reasons))

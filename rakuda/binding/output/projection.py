@@ -30,6 +30,7 @@ from rakuda.introspect.models import (
     omits_defaults,
     private_fields,
 )
+from rakuda.introspect.rows import is_named_row, named_items
 from rakuda.introspect.sharing import shared
 
 _MISSING: Any = object()
@@ -37,8 +38,8 @@ _SCALARS = frozenset(NATIVE.values()) - {bytes, bytearray, memoryview}
 _NO_ROWS = _SCALARS | {list, tuple, set, msgspec.UnsetType}
 
 
-class Mismatch(Exception):
-    """A value cannot be sent as its declared type."""
+class BadOutput(Exception):
+    """What a view returned cannot be sent. The message says why."""
 
 
 @dataclass(slots=True)
@@ -67,7 +68,7 @@ def _scalar(value: Any) -> Any:
         or hasattr(value, "__attrs_attrs__")
         or hasattr(value, "__pydantic_serializer__")
     ):
-        raise Mismatch(f"a {type(value).__name__} stands where a single value is declared")
+        raise BadOutput(f"a {type(value).__name__} stands where a single value is declared")
     return to_json(value)
 
 
@@ -155,7 +156,7 @@ def _rebuilder(
         result = {}
         if tag_field:
             if not isinstance(value, cls) and get(tag_field, tag) != tag:
-                raise Mismatch(f"a {type(value).__name__} has another tag than {cls.__name__}")
+                raise BadOutput(f"a {type(value).__name__} has another tag than {cls.__name__}")
             result[tag_field] = tag
         for field, inner in fields:
             item = done[field.name] if field.name in done else get(field.name, _MISSING)
@@ -190,6 +191,8 @@ def _by_columns(
             return None
         if kind in _NO_ROWS or (kind is not dict and hasattr(rows[0], "keys")):
             return None
+        if is_named_row(kind) and any(f.name not in rows[0]._fields for f, _ in fields):
+            return None  # or a method, such as `count`, would stand in for the column
         getter: Any = itemgetter if kind is dict else attrgetter
         get: Any = dict.get if kind is dict else getattr
         columns = []
@@ -221,7 +224,7 @@ def _item(field: mi.Field, info: Model, value: Any, get: Callable[[str, Any], An
     if item is not _MISSING or (item := get(field.encode_name, _MISSING)) is not _MISSING:
         return item
     if field.required:
-        raise Mismatch(f"a {type(value).__name__} lacks {class_of(info).__name__}.{field.name}")
+        raise BadOutput(f"a {type(value).__name__} lacks {class_of(info).__name__}.{field.name}")
     if field.default_factory is not NODEFAULT:
         return field.default_factory()
     return UNSET if field.default is NODEFAULT else field.default
@@ -231,9 +234,9 @@ def _getter(value: Any, declared: str) -> Callable[[str, Any], Any]:
     if isinstance(value, Mapping):
         return value.get
     if type(value) in _NO_ROWS:
-        raise Mismatch(f"a {type(value).__name__} stands where {declared} is declared")
-    if hasattr(value, "keys") and hasattr(value, "__getitem__"):  # such as sqlite3.Row
-        return dict(value).get
+        raise BadOutput(f"a {type(value).__name__} stands where {declared} is declared")
+    if (columns := named_items(value)) is not None:
+        return columns.get
     return lambda name, default: getattr(value, name, default)
 
 
@@ -249,7 +252,7 @@ def _collection(item: Projection) -> Projection:
     def project(value: Any) -> Any:
         if type(value) is not list:
             if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
-                raise Mismatch(f"a {type(value).__name__} stands where a list is declared")
+                raise BadOutput(f"a {type(value).__name__} stands where a list is declared")
             if type(value) not in (tuple, set, frozenset):
                 value = list(value)
         if flat is not None:
@@ -267,8 +270,10 @@ def _collection(item: Projection) -> Projection:
 
 def _mapping(item: Projection) -> Projection:
     def project(value: Any) -> Any:
+        if not hasattr(value, "keys") and is_named_row(type(value)):
+            value = value._mapping
         if not hasattr(value, "keys"):
-            raise Mismatch(f"a {type(value).__name__} stands where a dict is declared")
+            raise BadOutput(f"a {type(value).__name__} stands where a dict is declared")
         if type(value) is not dict:
             value = dict(value)
         if item is ANYTHING or item.exact.issuperset(map(type, value.values())):
@@ -280,8 +285,9 @@ def _mapping(item: Projection) -> Projection:
 
 def _tuple(items: list[Projection]) -> Projection:
     def project(value: Any) -> Any:
-        if not isinstance(value, tuple | list) or len(value) != len(items):
-            raise Mismatch(f"a tuple of {len(items)} items is declared")
+        is_tuple = isinstance(value, tuple | list) or is_named_row(type(value))
+        if not is_tuple or len(value) != len(items):
+            raise BadOutput(f"a tuple of {len(items)} items is declared")
         return [inner.project(item) for inner, item in zip(items, value, strict=True)]
 
     return Projection(project)
@@ -305,8 +311,8 @@ def _either(members: list[Projection]) -> Projection:
         for member in fullest_first:
             try:
                 return member.project(value)
-            except Mismatch as mismatch:
-                reasons.append(str(mismatch))
-        raise Mismatch("; ".join(reasons) or f"a {type(value).__name__} is not declared")
+            except BadOutput as error:
+                reasons.append(str(error))
+        raise BadOutput("; ".join(reasons) or f"a {type(value).__name__} is not declared")
 
     return Projection(project, exact)

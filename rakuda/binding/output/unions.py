@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from functools import cache
 from itertools import islice
 from typing import Any, Literal, get_args, get_origin
 
-from rakuda.binding.output.projection import ANYTHING, Mismatch, Projection
+from rakuda.binding.output.projection import ANYTHING, BadOutput, Projection
 from rakuda.introspect.annotations import field_types, has_fields, peeled, union_members
+from rakuda.introspect.rows import named_items
 
 # How well a value fits: being an instance outweighs any number of matching names.
 _INSTANCE = 1_000_000
@@ -27,25 +28,31 @@ def one_of(annotations: Sequence[Any], members: Sequence[Projection]) -> Project
     by_class = {each.model: each for each in members if models.count(each.model) == 1}
     fullest_first = sorted(zip(annotations, members, strict=True), key=lambda it: -it[1].size)
     fields_of = cache(field_types)
+    has_list = not all(has_fields(peeled(each)[0]) for each in annotations)
 
     def project(value: Any) -> Any:
         if type(value) in exact:
             return value
         if type(value) in by_class:
             return by_class[type(value)].project(value)
-        if isinstance(value, Iterator):  # which a failed attempt would use up
+        if has_list and _is_lazy(value):  # to see its items, and so that no attempt uses it up
             value = list(value)
         reasons = []
         for _, member in sorted(fullest_first, key=lambda it: -_fit(it[0], value, fields_of)):
             try:
                 return member.project(value)
-            except Mismatch as mismatch:
-                reasons.append(str(mismatch))
+            except BadOutput as error:
+                reasons.append(str(error))
                 if member.model and isinstance(value, member.model):
                     break  # as another member, it might give away fields that its own lacks
-        raise Mismatch("; ".join(reasons) or f"a {type(value).__name__} is not declared")
+        raise BadOutput("; ".join(reasons) or f"a {type(value).__name__} is not declared")
 
     return Projection(project, exact)
+
+
+def _is_lazy(value: Any) -> bool:
+    """As a generator, or an ORM's query."""
+    return isinstance(value, Iterable) and not (isinstance(value, Sized) or has_fields(type(value)))
 
 
 def _fit(annotation: Any, value: Any, fields_of: Callable[[Any], dict[str, Any]]) -> int:
@@ -77,7 +84,7 @@ def _fit_of_model(model: Any, value: Any, fields_of: Callable[[Any], dict[str, A
             return score
     elif value is None or isinstance(value, str | list):
         return 0
-    row = dict(value) if hasattr(value, "keys") and hasattr(value, "__getitem__") else None
+    row = named_items(value)
     for name, annotation in fields_of(model).items():
         item = getattr(value, name, _MISSING) if row is None else row.get(name, _MISSING)
         if item is not _MISSING:

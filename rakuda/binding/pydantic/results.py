@@ -14,16 +14,14 @@ from rakuda.binding.pydantic.adapters import adapter
 from rakuda.binding.pydantic.errors import each_error
 from rakuda.introspect.annotations import (
     Inner,
-    field_types,
     has_fields,
     unchecked,
     union_members,
     within,
 )
-from rakuda.introspect.models import is_model, is_pydantic_model, load_fields
+from rakuda.introspect.models import is_model, is_pydantic_model
+from rakuda.introspect.rows import RowLoader
 from rakuda.problems import Mistake, name_of
-
-_SEQUENCES = (list, tuple, set, frozenset)
 
 
 def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
@@ -31,7 +29,7 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
     model = adapter(annotation)
     _refuse_open_bounds(annotation)
     excluded = cache(lambda: set(_excluded_fields(model.core_schema)))
-    is_built, declared = _built_test(annotation), _Declared(annotation, {})
+    is_built, declared = _built_test(annotation), RowLoader(annotation)
     loads_lazily = cache(lambda: any(map(_loads_lazily, within(annotation, has_fields))))
     dump = model.serializer.to_json
 
@@ -92,42 +90,6 @@ def _loads_lazily(inner: Inner) -> bool:
             return True
         pending += cls.__subclasses__()
     return False
-
-
-class _Declared:
-    """Finds the instances of an annotation's models in a result, level by level."""
-
-    def __init__(self, annotation: Any, fields: dict[Any, list[tuple[str, _Declared]]]) -> None:
-        cores = (each.core for each in within(annotation))
-        self._models = {get_origin(core) or core: core for core in cores if has_fields(core)}
-        self._fields = fields  # of each model, those that may hold others
-
-    def load(self, values: list[Any]) -> None:
-        """pydantic dumps what an instance holds, and a row holds nothing after a commit."""
-        classes = set(map(type, values))
-        for cls in classes:
-            same: Any = (
-                [each for each in values if type(each) is cls] if len(classes) > 1 else values
-            )
-            if cls in _SEQUENCES:
-                self.load([*chain.from_iterable(same)])
-            elif cls is dict:
-                self.load([*chain.from_iterable(map(dict.values, same))])
-                for model in self._models:
-                    if hasattr(model, "__required_keys__"):
-                        self._load_within(model, same, dict.get)
-            elif declared := next(filter(self._models.__contains__, cls.__mro__), None):
-                if is_pydantic_model(declared):
-                    load_fields(same, declared)
-                self._load_within(declared, same, getattr)
-
-    def _load_within(self, cls: type, values: list[Any], get: Callable[..., Any]) -> None:
-        model = self._models[cls]
-        if model not in self._fields:
-            found = [(name, _Declared(it, self._fields)) for name, it in field_types(model).items()]
-            self._fields[model] = [(name, inner) for name, inner in found if inner._models]
-        for name, inner in self._fields[model]:
-            inner.load([get(each, name, None) for each in values])
 
 
 def _is_row(cls: type) -> bool:

@@ -80,13 +80,15 @@ class Screen:
             with self._building:
                 return self._build(schema, mode, config)
 
+        look: Callable[[Any, Findings], Any]
+
         def look_at_first(value: Any, findings: Findings) -> Any:
             nonlocal look
             if is_model:  # which is only given objects, so `passes` need not be asked again
                 look = built().look
             return looked(built(), value, findings)
 
-        look: Callable[[Any, Findings], Any] = look_at_first
+        look = look_at_first
         # This stands in for a type that leads back to itself. For a model it stays, so that
         # a long chain of them is followed only as far as a body goes.
         is_model = schema["type"] == "model" and schema["schema"]["type"] in FIELDS
