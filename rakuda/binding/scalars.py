@@ -55,6 +55,7 @@ class Scalar:
     takes_number: bool = False  # though it is quoted, it may come as a number
     longest: int | None = None  # the most characters that a client may spell it with
     unit: str = "item"  # of min_length and max_length
+    family: str = ""  # no text is a value of two families, so their segments cannot be mixed up
     key_pattern: str = ""  # for the schema of a dict's keys, if it is not quoted
     tests: Sequence[Test] = ()  # that every value from a client must pass
     # Where msgspec reads its JSON otherwise than we do: whether a body may hold such JSON,
@@ -97,6 +98,7 @@ def _moment(cls: type, noun: str, parse: Parse, format: str, setting_noun: str) 
         lambda info: spellings.moment_schema(format, info.tz),
         write=lambda value: value.isoformat(),
         setting_noun=setting_noun,
+        family="day" if cls is datetime else "time",
         doubt=spellings.may_round_a_time,
         mend=spellings.mend_time,
     )
@@ -117,6 +119,7 @@ _ROWS = (
         {"type": "boolean"},
         write=lambda value: "true" if value else "false",
         is_quoted=False,
+        family="number",
     ),
     Scalar(
         int,
@@ -125,6 +128,7 @@ _ROWS = (
         {"type": "integer"},
         is_quoted=False,
         longest=MAX_NUMBER_LENGTH,
+        family="number",
         key_pattern="^-?(0|[1-9][0-9]*)$",
     ),
     Scalar(
@@ -135,6 +139,7 @@ _ROWS = (
         is_quoted=False,
         takes_number=True,
         longest=MAX_NUMBER_LENGTH,
+        family="number",
         key_pattern=r"^-?(0|[1-9][0-9]*)(\.[0-9]+)?([Ee][+-]?[0-9]+)?$",
     ),
     Scalar(
@@ -150,19 +155,23 @@ _ROWS = (
         setting_noun="a number",
         takes_number=True,
         longest=MAX_NUMBER_LENGTH,
+        family="number",
         tests=[
             (Decimal.is_finite, Must("be a decimal number")),
             (is_within_limits, DECIMAL_LIMITS),
         ],
         doubt=odd_decimal,
     ),
-    Scalar(UUID, "a UUID", spellings.parse_uuid, {"type": "string", "format": "uuid"}),
+    Scalar(
+        UUID, "a UUID", spellings.parse_uuid, {"type": "string", "format": "uuid"}, family="uuid"
+    ),
     Scalar(
         date,
         "a date (YYYY-MM-DD)",
         spellings.parse_date,
         {"type": "string", "format": "date"},
         write=date.isoformat,
+        family="day",
         setting_noun="a date such as 2030-01-31",
     ),
     _moment(time, "a time (HH:MM:SS)", spellings.parse_time, "time", "a time such as 18:30:00"),
@@ -202,6 +211,11 @@ def scalar_of(info: mi.Type, use: Use | None = None) -> Scalar | None:
     is_path = isinstance(cls, type) and issubclass(cls, PurePath)
     row = _name(cls, "a path") if is_path else SCALARS.get(cls)
     return row if row and (use is None or use in row.uses) else None
+
+
+def may_share_text(one: mi.Type, other: mi.Type) -> bool:
+    """False if no text is a value of both types."""
+    return len({row.family for row in map(scalar_of, (one, other)) if row and row.family}) < 2
 
 
 def is_json_scalar(info: mi.Type) -> bool:

@@ -66,7 +66,7 @@ def _is_open(inner: Inner) -> bool:
     return core is Any or core is object or isinstance(core, TypeVar) or is_bare
 
 
-_has_fields = lru_cache(maxsize=1024)(has_fields)
+_has_fields: Callable[[Any], bool] = lru_cache(maxsize=1024)(has_fields)
 ANY_ROWS = RowLoader(Any)
 
 
@@ -83,7 +83,9 @@ def _config(model: Any) -> Any:
 
 
 def _held(instance: Any, name: str, default: Any) -> Any:
-    if hasattr(instance, "_sa_instance_state") and name not in _computed(type(instance)):
+    """As getattr, but it fetches no column."""
+    cls: Any = type(instance)
+    if hasattr(instance, "_sa_instance_state") and name not in _computed(cls):
         return vars(instance).get(name, default)
     return getattr(instance, name, default)
 

@@ -4,12 +4,14 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
+import msgspec
 import pytest
-from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field, Json, create_model
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field, Json, RootModel, create_model
 from pydantic import model_validator as validator
+from pydantic.alias_generators import to_camel
 from sqlmodel import Field as Column
 from sqlmodel import SQLModel
-from support.asking import JSON, ask, echo, echo_body
+from support.asking import JSON, ask, echo, echo_body, returning
 
 TOO_LARGE = "ust have at most 400 digits, and an exponent from -400 to 400."
 
@@ -106,6 +108,7 @@ SOURCES = {
         model_of(Annotated[datetime, BeforeValidator(str.strip)]), f'{{"v": "{text}"}}'
     ),
     "query": lambda text: ask(echo(AwareDatetime), f"/?x={text}"),
+    "strict": lambda text: ask(echo(Annotated[AwareDatetime, Field(strict=True)]), f"/?x={text}"),
 }
 
 
@@ -154,3 +157,50 @@ def test_post_init_of_a_table_takes_effect():
 
 def test_name_of_sqlmodels_first_parameter_is_an_unknown_field_like_any_other():
     assert post(model_of(int, SQLModel), '{"v": 1, "__pydantic_self__": 2}').text == "M(v=1)"
+
+
+class Short(BaseModel, alias_generator=to_camel):
+    first_name: str
+
+
+class Long(Short):
+    last_name: str = ""
+
+
+class Aged(msgspec.Struct):
+    age: int
+    a: int = 0
+    b: int = 0
+
+
+class Placed(msgspec.Struct, rename="camel"):
+    age: int
+    home_town: str = ""
+
+
+class Filter(BaseModel):
+    text: str | None = None
+
+
+NAMES = {"firstName": "Ada", "lastName": "King"}
+
+
+@pytest.mark.parametrize(
+    ("annotation", "value"),
+    [
+        (Short | Long, NAMES),
+        (Aged | Placed, {"age": 1, "homeTown": "Ely"}),
+        (RootModel[list[Short]] | RootModel[list[Long]], [NAMES]),
+        (Filter | dict[str, str], {"error": "none"}),
+        (model_of(int) | model_of(str), {"v": "007"}),
+    ],
+)
+def test_dict_is_sent_as_the_member_that_keeps_it_whole(annotation, value):
+    assert ask(returning(value, annotation)).json == value
+
+
+def test_instance_is_validated_again_if_its_model_asks():
+    class Count(BaseModel, revalidate_instances="always"):
+        n: int
+
+    assert ask(returning(Count.model_construct(n="1"), Count)).json == {"n": 1}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import Any, Literal, get_args, get_origin
 
@@ -16,6 +16,7 @@ from rakuda.introspect.rows import named_items
 _INSTANCE = 1_000_000
 _OTHER_TAG = -_INSTANCE
 _SAMPLE = 100  # items of each collection
+_TAKES: dict[Any, tuple[type, ...]] = {str: (str,), int: (int,), float: (int, float), bool: (bool,)}
 _MISSING: Any = object()
 
 
@@ -65,6 +66,8 @@ def _fit(annotation: Any, value: Any, fields_of: Callable[[Any], dict[str, Any]]
         return 0 if plain in [getattr(each, "value", each) for each in arguments] else _OTHER_TAG
     if has_fields(core):
         return _fit_of_model(core, value, fields_of)
+    if cls in _TAKES and type(value) in _TAKES:
+        return 0 if type(value) in _TAKES[cls] else -1
     if not arguments or isinstance(value, str | bytes):
         return 0
     if isinstance(value, Mapping):
@@ -82,11 +85,26 @@ def _fit_of_model(model: Any, value: Any, fields_of: Callable[[Any], dict[str, A
         score = _INSTANCE - 1000 * bases.index(cls)  # the nearest base wins
         if cls is model:
             return score
+    elif getattr(cls, "__pydantic_root_model__", False):
+        return _fit(fields_of(model)["root"], value, fields_of)
     elif value is None or isinstance(value, str | list):
         return 0
     row = named_items(value)
+    get: Any = partial(getattr, value) if row is None else row.get
+    is_known = cls in bases or not row
     for name, annotation in fields_of(model).items():
-        item = getattr(value, name, _MISSING) if row is None else row.get(name, _MISSING)
+        item = get(name, _MISSING)
+        if item is _MISSING:
+            item = get(_sent_name(cls, name), _MISSING)
         if item is not _MISSING:
             score += 1 + _fit(annotation, item, fields_of)
-    return score
+            is_known = True
+    return score if is_known else -1  # a declared dict would keep what this model drops
+
+
+def _sent_name(cls: Any, name: str) -> str:
+    if field := getattr(cls, "__pydantic_fields__", {}).get(name):
+        return field.validation_alias if isinstance(field.validation_alias, str) else name
+    if name in (names := getattr(cls, "__struct_fields__", ())):
+        return str(cls.__struct_encode_fields__[names.index(name)])
+    return name

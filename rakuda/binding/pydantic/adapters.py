@@ -106,7 +106,8 @@ def _amended(schema: Schema, place: Place, fails_fast: bool, coercion: Coercion)
     if kind == "decimal":
         return "max_digits" not in schema and leaves.with_limit(schema)
     if kind in EXACT or kind in OTHER_MOMENT:
-        if schema.get("strict", place.strict) is not None:
+        # Text is validated outside strict mode, whatever the model says.
+        if coercion is not Coercion.ALLOWED and schema.get("strict", place.strict) is not None:
             return None
         if place.is_lenient or coercion is Coercion.ALLOWED:
             return kind == "datetime" and leaves.without_false_timestamps(schema)

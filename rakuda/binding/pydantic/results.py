@@ -10,7 +10,7 @@ from typing import Any, ForwardRef, TypeVar, get_args, get_origin
 
 import pydantic
 
-from rakuda.binding.pydantic.adapters import adapter
+from rakuda.binding.pydantic.adapters import adapter, config_of
 from rakuda.binding.pydantic.errors import each_error
 from rakuda.introspect.annotations import (
     Inner,
@@ -77,8 +77,15 @@ def _built_test(annotation: Any) -> Callable[[Any], bool]:
 
 
 def _classes(annotation: Any) -> tuple[type, ...]:
+    """Those whose instances pydantic would take as they are."""
     return tuple(
-        each for each in union_members(annotation) if is_pydantic_model(each) or each is type(None)
+        each
+        for each in union_members(annotation)
+        if each is type(None)
+        or (
+            is_pydantic_model(each)
+            and config_of(each).get("revalidate_instances", "never") == "never"
+        )
     )
 
 
