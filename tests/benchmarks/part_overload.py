@@ -29,8 +29,8 @@ def run(options):
             command = f"-m rakuda serve apps.loaded:config --threads {THREADS} --port PORT"
             with ServerProcess(*command.split(), *flags, "--shutdown-timeout", "0") as server:
                 found[name] |= asyncio.run(scene(server))
-    usual, served, *_, halfway, end, after, _ = found["`--queue-timeout 1`"].values()
-    report.verdict("Under overload, 80% of the usual successes", served >= 0.8 * usual)
+    _, served, *_, halfway, end, after, _ = found["`--queue-timeout 1`"].values()
+    report.verdict("Under overload, 80% of the usual successes", served >= 0.8 * CAPACITY)
     report.verdict("Under overload, flat memory", end - halfway < 4)
     report.verdict("After overload, an answer at once", after < 1000 * WAIT)
     report.text(
