@@ -16,7 +16,7 @@ from rakuda.cli import dev
 from rakuda.cli.launch import Launch
 from rakuda.cli.monitor import INTERVAL, Monitor
 from rakuda.cli.target import CommandError
-from rakuda.problems import ConfigurationError, format_cause
+from rakuda.problems import ConfigurationError, format_cause, placed
 from rakuda.server.refusals import Refusal
 from rakuda.server.server import Server
 from rakuda.server.signals import announce_url, exit_code, run_until_signal
@@ -63,7 +63,8 @@ def work(launch: Launch, descriptor: int) -> None:
         # A module that failed to import is not in sys.modules, where hupper would find it.
         watch(_files_of(error))
         is_plain = isinstance(error, (CommandError, ConfigurationError))
-        print(error if is_plain else format_cause(error), file=sys.stderr, flush=True)
+        shown = placed(error) if isinstance(error, ConfigurationError) else error
+        print(shown if is_plain else format_cause(error), file=sys.stderr, flush=True)
         answer = dev.showing(error, _NOT_LOADED) if launch.dev else _NOT_LOADED
         server, say = Server(answer, **launch.options), _announce_failure
     sys.exit(exit_code(run_until_signal(server, say, listener, quiet=True)))

@@ -20,7 +20,7 @@ from rakuda.config.scan.imports import (
     no_such_module,
 )
 from rakuda.introspect.signatures import signature_of
-from rakuda.problems import ConfigurationError, Location, did_you_mean, name_of
+from rakuda.problems import ConfigurationError, Location, did_you_mean, name_of, placed
 from rakuda.runtime import App
 from rakuda.server.server import is_wsgi_app
 from rakuda.tree import Tree
@@ -31,7 +31,9 @@ class CommandError(Exception):
 
 
 def describe(error: CommandError | ConfigurationError) -> str:
-    return f"rakuda{'' if isinstance(error, CommandError) else '.ConfigurationError'}: {error}"
+    if isinstance(error, CommandError):
+        return f"rakuda: {error}"
+    return f"rakuda.ConfigurationError: {placed(error)}"
 
 
 def load_app(target: str) -> App:
