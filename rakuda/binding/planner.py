@@ -117,6 +117,9 @@ class Planner:
         if owner is not None and _lacks_self(view, path):
             fix = "add self as its first parameter, or make it a static method."
             raise Mistake(f"The view {name_of(view)} is a method, and takes no self.", fix)
+        for each in signature.mistakes:
+            if each.kind is MistakeKind.VARIADIC and not signature.parameters:
+                raise each  # as under a decorator without wraps, which explains all the rest
         mistakes = list(signature.mistakes)
         arguments = [Argument("self", False, Injected("self", owner))] if owner else []
         in_path = path.parameters
@@ -306,7 +309,10 @@ def _as_written(path: Path, prefix: Path) -> str:
 
 def _not_taken(name: str, view: Any, path: Path, prefix: Path, signature: Signature) -> Mistake:
     others = signature.names - path.parameters.keys()
-    fix = did_you_mean(name, others, f'add a parameter "{name}" to the view.')
+    fix = f'add a parameter "{name}" to the view.'
+    if alike := sorted(each for each in others if {*each.split("_")} & {*name.split("_")}):
+        fix = f'rename the view\'s "{alike[0]}" to "{name}", or {fix}'
+    fix = did_you_mean(name, others, fix)
     own = _as_written(path, prefix)
     return Mistake(f'{own} has the parameter "{name}", which {name_of(view)} does not take.', fix)
 

@@ -140,10 +140,18 @@ class _Search:
     def _lost(self, module: str, file: SourceFile) -> list[ast.FunctionDef | ast.ClassDef]:
         """What it decorates, apart from what the app is given by a call."""
         package = module if file.path.endswith("__init__.py") else module.rpartition(".")[0]
+        for_lifting = {
+            member
+            for node in ast.walk(file.tree)
+            if isinstance(node, ast.ClassDef)
+            and any("onlyliftedfrom" in ast.unparse(each) for each in node.decorator_list)
+            for member in node.body
+        }
         return [
             each
             for each in decorated_in(file.tree, package)
-            if (file.path, each.name) not in self._used
+            if each not in for_lifting
+            and (file.path, each.name) not in self._used
             and (file.path, each.decorator_list[0].lineno) not in self._used
         ]
 

@@ -46,6 +46,7 @@ def unknown_names(project: Project) -> Iterator[Finding]:
 
 
 def _redirects(project: Project, links: Links) -> Iterator[Finding]:
+    handlers = {body for _, body in project.with_role("error handler")}
     for call in project.calls(redirect):
         status = dict(call.arguments.kwargs).get("status", v.Constant(303))
         if status not in [v.Constant(each) for each in (301, 302, 303)] or call.at.forgives(
@@ -62,7 +63,9 @@ def _redirects(project: Project, links: Links) -> Iterator[Finding]:
                     f'pass request.url_for("{url}").',
                     *call.at.places_of(url),
                 )
-            yield from links.by_path(url, *call.at.places_of(url))
+            # The page that a handler sends to may be a front end's, at the path of its POST.
+            if not (call.at.body in handlers and links.matching(url)):
+                yield from links.by_path(url, *call.at.places_of(url))
 
 
 def _services(project: Project) -> Iterator[Finding]:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn, TypeVar
-
-C = TypeVar("C", bound=type)
+from rakuda.request.request import Request
 
 _INSTEAD = {
     "args query query_params": "take a parameter of the view, or read request.GET.",
@@ -47,19 +45,15 @@ _INSTEAD = {
 REQUEST_HINTS = {name: fix for names, fix in _INSTEAD.items() for name in names.split()}
 
 
-class Hint:
-    """An attribute that is missing, and says what to write instead. An app may still set it."""
+def add_hint(error: BaseException) -> None:
+    """Put the fix into the message of an error that is about to be logged.
 
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __get__(self, request: Any, cls: type | None = None) -> NoReturn:
-        name = self._name
-        raise AttributeError(f'A Request has no "{name}". Fix: {REQUEST_HINTS[name]}')
-
-
-def with_hints(cls: C) -> C:
-    # Not through __getattr__, which would slow down every attribute that is there.
-    for name in REQUEST_HINTS:
-        setattr(cls, name, Hint(name))
-    return cls
+    Not through `Request.__getattr__`, which would slow down every attribute that is there.
+    """
+    if (
+        type(error) is AttributeError
+        and isinstance(error.obj, Request)
+        and error.name in REQUEST_HINTS
+    ):
+        fix = REQUEST_HINTS[error.name]
+        error.args = (f'A Request has no "{error.name}". Fix: {fix}',)

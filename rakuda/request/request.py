@@ -14,7 +14,6 @@ from rakuda.parsing.query import wsgi_bytes
 from rakuda.request.accessors import SafeRequest, quote_path
 from rakuda.request.context import Context, Monitor, RouteInfo, Session
 from rakuda.request.flashes import Flash, add_flash, read_flashes
-from rakuda.request.hints import with_hints
 from rakuda.request.links import trusted_origin
 from rakuda.request.log import RequestLog
 from rakuda.responses.base import Response
@@ -24,7 +23,6 @@ from rakuda.responses.simple import html
 T = TypeVar("T")
 
 
-@with_hints
 class Request(SafeRequest):
     """WebOb's request, with the matched route and access to the app's services.
 

@@ -10,6 +10,7 @@ from rakuda.binding.output.encoders import BadOutput
 from rakuda.introspect.signatures import innermost
 from rakuda.problems import Location, is_own_file, name_of, user_frames
 from rakuda.request import Request
+from rakuda.request.hints import add_hint
 from rakuda.tree import Route
 
 E = TypeVar("E", bound=BaseException)
@@ -29,7 +30,8 @@ def blamed(error: E, role: str, function: object) -> E:
 
 
 def blame_view(request: Request, error: BaseException) -> None:
-    """For an error that arises after the view has returned, whose traceback does not show it."""
+    """Name the view, if the error arose after it had returned and so does not show it."""
+    add_hint(error)
     if request.route is not None and error.__traceback__ and not user_frames(error):
         blamed(error, "view", request.route.view)
 

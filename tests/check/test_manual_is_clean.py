@@ -1,4 +1,4 @@
-"""The apps that the manual builds give no finding, but for the mistakes that it shows."""
+"""The apps that the manual builds give no finding."""
 
 import subprocess
 import sys
@@ -19,7 +19,10 @@ rakuda.Configurator.commit = commit_and_check
 import page
 open("found.txt", "w").write("\\n".join(sorted(found)))
 """
-SHOWN_ON_PURPOSE = {}
+# A file that shows a part of another app, and that the page's own app does not scan.
+EXPECTED = {
+    "tasks": ['unscanned-module: @route("POST /guests/{guest_id:int}/reminders", status=202)']
+}
 
 
 def code_of(page):
@@ -44,4 +47,4 @@ def test_apps_of_page(page, tmp_path):
 
     assert (run.returncode, "A check failed" in run.stderr) == (0, False), run.stderr
     got = (tmp_path / "found.txt").read_text().splitlines()
-    assert got == SHOWN_ON_PURPOSE.get(page.stem, [])
+    assert got == EXPECTED.get(page.stem, [])

@@ -129,13 +129,13 @@ def test_log_of_a_wrong_result_names_the_function_and_its_line(culprit, middlewa
     assert place_of(culprit) in caplog.text
 
 
-def test_another_frameworks_attribute_says_what_to_write():
-    request = Request.blank("/")
-    with pytest.raises(AttributeError, match=r'no "args"\. Fix: .* request\.GET'):
-        request.args  # noqa: B018
-    assert getattr(request, "user", None) is None
-    request.user = "ada"
-    assert request.user == "ada"
+def test_logged_error_for_another_frameworks_attribute_says_what_to_write(caplog):
+    config = Configurator()
+    config.get("/", lambda request: request.args)
+
+    Client(config.make_wsgi_app()).get("/", status=500)
+
+    assert 'no "args". Fix: take a parameter of the view, or read request.GET.' in caplog.text
 
 
 def problems_of(project, files):

@@ -27,7 +27,6 @@ from rakuda.check.reader.values import (
 from rakuda.introspect.annotations import take_apart
 from rakuda.introspect.signatures import own_annotations
 from rakuda.request import Request
-from rakuda.request.hints import Hint
 from rakuda.tree import Route
 
 MISSING: Any = object()
@@ -71,7 +70,7 @@ def of_type(annotation: Any) -> Value:
 def member(cls: type, name: str) -> Any:
     for base in cls.__mro__:
         if name in vars(base):
-            return MISSING if type(vars(base)[name]) is Hint else vars(base)[name]
+            return vars(base)[name]
     return MISSING
 
 
