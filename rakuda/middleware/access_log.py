@@ -9,12 +9,11 @@ from time import perf_counter
 from typing import Literal
 
 from rakuda.middleware._checked import Checked
-from rakuda.middleware._headers import find
 from rakuda.middleware._streams import at_stream_end, filter_stream
 from rakuda.request import Handler, Request
 from rakuda.request.log import JSONLine
 from rakuda.responses.base import Response, is_stream
-from rakuda.responses.headers import BODILESS
+from rakuda.responses.headers import BODILESS, header_value
 
 _LONGEST_FIELD = 1000
 # Anything else could end a field or a line, or steer a terminal.
@@ -117,7 +116,7 @@ def _size_of(request: Request, response: Response) -> int:
         return 0
     if isinstance(response.app_iter, list | tuple):
         return sum(map(len, response.app_iter))
-    length = find(response.headerlist, "content-length") or ""
+    length = header_value(response.headerlist, "content-length") or ""
     return int(length) if length.isdecimal() else 0
 
 
