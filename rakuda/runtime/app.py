@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NoReturn, Self, TypeVar, final
 from wsgiref.types import StartResponse, WSGIEnvironment
 
@@ -15,9 +16,10 @@ from rakuda.runtime.exit import close_at_exit
 from rakuda.runtime.fast_routes import NOWHERE, Step, first_steps, literal_table
 from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.pipeline import Endpoint
+from rakuda.runtime.tasks import TASKS_SERVICE, Tasks
 from rakuda.runtime.views import RouteRunner
 from rakuda.runtime.work import Work, refuse_generator
-from rakuda.tree import Tree
+from rakuda.tree import Call, Service, Tree
 
 T = TypeVar("T")
 
@@ -37,7 +39,7 @@ class App:
 
     def __init__(self, tree: Tree) -> None:
         with collector_paused():
-            shared = Shared(self, tree)
+            shared = Shared(self, tree, built_in_services(self))
         shared.services.start()
         try:
             with collector_paused():
@@ -147,3 +149,10 @@ class App:
 
     def __repr__(self) -> str:
         return f"<rakuda.App with {len(self.tree.routes)} routes>"
+
+
+def built_in_services(app: App | None = None) -> dict[Any, Service]:
+    """What every app provides. Leave out `app` to plan calls without making them."""
+    # For a request, as app services are made before the App is whole.
+    itself = replace(TASKS_SERVICE, key=App, call=Call(lambda: app, ()), has_clean_up=False)
+    return {Tasks: TASKS_SERVICE, App: itself}

@@ -19,20 +19,19 @@ from rakuda.runtime.lifecycle import Lifecycle
 from rakuda.runtime.service_inputs import on_demand
 from rakuda.runtime.services import Provider, Services
 from rakuda.runtime.task_pool import TaskPool
-from rakuda.runtime.tasks import TASKS_SERVICE, Tasks
-from rakuda.tree import Authenticator, Node, Route, Tree
+from rakuda.tree import Authenticator, Node, Route, Service, Tree
 
 
 class Shared:
     """The parts that all routes of one App share."""
 
-    def __init__(self, app: RunningApp, tree: Tree) -> None:
+    def __init__(self, app: RunningApp, tree: Tree, built_in: Mapping[Any, Service]) -> None:
         self.tree = tree
         self.bus = Bus(tree.subscribers, tree.logger)
         tasks = TaskPool(tree.task_threads, tree.logger)
         self.lifecycle = Lifecycle(app, self.bus, tree.logger, tree.max_streams, tasks)
         self.services = Services(
-            {Tasks: TASKS_SERVICE, **tree.services},
+            {**built_in, **tree.services},
             partial(identity_provider, bus=self.bus),
             tree.logger,
         )

@@ -18,6 +18,7 @@ from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import Marker, is_subclass, take_apart
 from rakuda.introspect.signatures import EMPTY, Parameter
 from rakuda.problems import Location, Mistake, name_of
+from rakuda.runtime.app import App, built_in_services
 from rakuda.runtime.tasks import TASKS_SERVICE, Tasks
 from rakuda.tree import Call, Lifetime, Route, Service
 
@@ -31,6 +32,8 @@ class _Declared:
 
 
 _OWN_TASKS = ServiceAction(TASKS_SERVICE.location, {}, None, Tasks)
+_OWN_APP = ServiceAction(TASKS_SERVICE.location, {}, None, App)
+_BUILT_IN = (_OWN_TASKS, _OWN_APP)
 
 
 class ServiceGraph:
@@ -75,6 +78,8 @@ class ServiceGraph:
                     self._problems.add(clash, action.location)
                 else:
                     rivals.setdefault(key, {})[action] = declared
+        if all(action.override for action in rivals.setdefault(App, {})):  # any other App wins
+            rivals[App][_OWN_APP] = _Declared(_OWN_APP, "request", False)
         return {
             key: each[settle(list(each), f"The service {name_of(key)}", self._problems, "service")]
             for key, each in rivals.items()
@@ -88,8 +93,8 @@ class ServiceGraph:
             return
         declared = self._declared[key]
         action = declared.action
-        if action is _OWN_TASKS:
-            self.services[key] = TASKS_SERVICE
+        if action in _BUILT_IN:
+            self.services[key] = built_in_services()[key]
             return
         if action.is_instance:
             call = Call(lambda: action.function, ())
@@ -120,13 +125,12 @@ class ServiceGraph:
         )
 
     def for_tree(self, routes: Iterable[Route]) -> dict[Any, Service]:
-        """The app's own services, and the built-in one if something takes it."""
+        """The app's own services, and the built-in Tasks if something takes it."""
         needed = [each for s in self.services.values() for each in self._needed(s.call.injected)]
         needed += [each for route in routes for each in route.services]
         is_taken = any(each is TASKS_SERVICE for each in needed)
-        return {
-            k: each for k, each in self.services.items() if is_taken or each is not TASKS_SERVICE
-        }
+        left_out = [_OWN_APP] if is_taken else _BUILT_IN  # each App adds itself
+        return {k: s for k, s in self.services.items() if self._declared[k].action not in left_out}
 
     def _needed(self, injected: list[Injected]) -> list[Service]:
         keys = [each.key for each in injected if each.kind == "service"]
@@ -152,14 +156,17 @@ class ServiceGraph:
                 other = self._declared[injected.key]
                 if other.lifetime == "app" or self._problems.is_doubted(other.action):
                     continue
-                places += [] if other.action is _OWN_TASKS else [other.action.location]
+                places += [] if other.action in _BUILT_IN else [other.action.location]
                 need = f"{name_of(injected.key)}, which lives for one request"
                 fix = f'give it lifetime="request", or give {name_of(injected.key)} lifetime="app".'
                 # Threads must not share a transaction or a connection.
                 if other.is_generator or getattr(injected.key, "__module__", "") == "sqlite3":
                     fix = 'give it lifetime="request".'
-                if other.action is _OWN_TASKS:
-                    fix = 'give it lifetime="request", or pass the Tasks to its methods.'
+                if other.action in _BUILT_IN:
+                    name = name_of(injected.key)
+                    fix = f'give it lifetime="request", or pass the {name} to its methods.'
+                if other.action is _OWN_APP:
+                    need = "the App, which is made after its services"
             message = f"The service {name_of(key)} lives as long as the app, but needs {need}."
             self._problems.add(Mistake(message, fix), *places)
 
@@ -241,7 +248,9 @@ class ServiceGraph:
             raise Mistake(message, 'give it lifetime="request".')
         if not is_marked:
             if injected := find_injected(parameter, parts, self):
-                return injected
+                is_own_app = injected.key is App and self._declared[App].action is _OWN_APP
+                # A default here is meant for a mounted App that may not be registered.
+                return None if is_own_app and parameter.default is not EMPTY else injected
             if parameter.default is not EMPTY and role != "authenticator":
                 return None
         name = name_of(parts.core)
