@@ -8,8 +8,6 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any, NewType, TypeVar, get_args, get_origin
 
-from msgspec import inspect as mi
-
 from rakuda._webob import BaseRequest, BaseResponse
 from rakuda.auth import Identity
 from rakuda.binding.input.fields import Field, TextType, make_field, text_type
@@ -24,6 +22,7 @@ from rakuda.binding.input.model_fields import (
 )
 from rakuda.binding.output.encoders import Output, plan_output
 from rakuda.binding.plan import Argument, BodyMember, Injected, Input, Plan
+from rakuda.binding.scalars import may_share_text
 from rakuda.errors import Source
 from rakuda.introspect.annotations import (
     Marker,
@@ -42,13 +41,6 @@ from rakuda.routing.segments import Kind
 T = TypeVar("T")
 
 _NEVER_SERVICES = (Any, bytes, dict, frozenset, list, set, timedelta, tuple)
-# No text is a value of two of these.
-_FAMILIES = (
-    (mi.IntType, mi.FloatType, mi.DecimalType, mi.BoolType),
-    (mi.UUIDType,),
-    (mi.DateType, mi.DateTimeType),
-    (mi.TimeType,),
-)
 
 
 class Mistakes(Exception):
@@ -175,7 +167,7 @@ class Planner:
     def can_match(self, segment: Kind, kind: TextType) -> bool:
         """Whether any text that the segment matches is a value of this type."""
         own = self._once(text_type, segment.type)
-        return kind is own or sum(_is_among(each, own, kind) for each in _FAMILIES) <= 1
+        return may_share_text(own.info, kind.info)
 
     def _output(self, view: Any, signature: Signature, validate: bool) -> Output:
         if signature.function is view and inspect.isgeneratorfunction(view):
@@ -278,10 +270,6 @@ class Planner:
             return RawBody(b"" if default is EMPTY else default)
         annotation = Any if parts.core is EMPTY else parts.nullable_annotation
         return JSONBody(self._once(json_type, annotation), default)
-
-
-def _is_among(family: tuple[type, ...], one: TextType, other: TextType) -> bool:
-    return isinstance(one.info, family) or isinstance(other.info, family)
 
 
 def _is_about_result(mistake: Mistake) -> bool:

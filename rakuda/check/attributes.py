@@ -87,8 +87,10 @@ def unknown_attributes(project: Project) -> Iterator[Finding]:
         ):
             yield warning(*found, store.at.location)
     for item in reader.all(f.Indexed):
-        cls = _closed_class(item.owner)
-        if cls and all(member(x, "__getitem__") is MISSING for x in (cls, *subclasses(cls))):
+        is_state = v.part_of(item.owner) == "request.state"
+        cls = v.class_of(item.owner) if is_state else _closed_class(item.owner)
+        kinds = [cls, *(() if is_state else subclasses(cls))] if cls else []
+        if cls and all(member(each, "__getitem__") is MISSING for each in kinds):
             for text in [] if item.at.forgives(TypeError) else v.texts(item.key):
                 message = f"{_label(item.owner, cls)} is no dict."
                 fix = f"write .{text} in place of the brackets."

@@ -15,10 +15,11 @@ from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import MISSING, member
+from rakuda.check.shapes import kind_of
 from rakuda.errors import HTTPError
 from rakuda.problems import Finding, is_own_file, name_of
 from rakuda.request import Request
-from rakuda.responses import redirect, template
+from rakuda.responses import html, redirect, template, text
 
 _GLOBALS = {
     "request": "take it as a parameter, request: Request.",
@@ -156,11 +157,21 @@ def _wrong_call(call: f.Called) -> tuple[str, str] | None:
     ):
         fix = "pass each value as a keyword, or a dict as **values."
         return f"{function.__name__}() takes only the name by position.", fix
+    first = given.get(0)
+    if function in (text, html, redirect) and _is_no_text(first):
+        fix = "return it as it is." if v.is_a(first, BaseResponse) else "pass a str."
+        return f"{function.__name__}() takes text, and is given {kind_of(first)}.", fix
+    if function is redirect and type(first) is v.Known and type(first.obj) is FunctionType:
+        return "redirect() takes a URL.", f'pass request.url_for("{first.obj.__name__}").'
     if function is Request.url_for and type(given.get(0)) is v.Known:
         return "url_for() takes the name of a route.", "pass the name, as a string."
     keywords = tuple([name for name, _ in given.kwargs])
     is_partial = given.has_more_args or given.has_more_kwargs
     return _misfit(function, len(given.args) + (owner is not None), keywords, is_partial)
+
+
+def _is_no_text(value: v.Value) -> bool:
+    return bool(kind_of(value)) and any(v.is_a(value, x) for x in (BaseResponse, dict, list, int))
 
 
 @lru_cache(maxsize=1024)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import glob
 import os
 import re
 import sys
@@ -233,5 +234,5 @@ def _modules(folder: str, prefix: str) -> Iterator[tuple[str, str]]:
             continue
         if entry.name.endswith(".py"):
             yield (prefix + name).removesuffix(".__init__"), entry.path
-        elif not entry.is_symlink() and is_package(entry.path):
+        elif not entry.is_symlink() and glob.glob("*.py", root_dir=entry.path):
             yield from _modules(entry.path, f"{prefix}{name}.")

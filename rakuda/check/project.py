@@ -179,27 +179,29 @@ class Project:
     def _arguments(self, arguments: Sequence[Argument], owner: Call | None = None) -> f.Arguments:
         args, kwargs = [], []
         for each in [each for each in arguments if each.taker is None]:
-            value = _injected(each.source, owner) if type(each.source) is Injected else None
+            value = self._injected(each.source, owner) if type(each.source) is Injected else None
             if each.by_keyword:
                 kwargs.append((each.name, value))
             else:
                 args.append(value)
         return f.Arguments(tuple(args), tuple(kwargs))
 
-
-def _injected(injected: Injected, owner: Call | None) -> v.Value:
-    match injected.kind:
-        case "request":
-            return v.REQUEST
-        case "response":
-            return v.Instance(Response)
-        case "self" if owner and isinstance(owner.function, type):
-            return v.Instance(owner.function, True)
-        case "service" if isinstance(injected.key, type):
-            return v.Instance(injected.key, is_injected=True)
-        case "service" | "identity":
-            return of_type(injected.key)
-    return None
+    def _injected(self, injected: Injected, owner: Call | None) -> v.Value:
+        key = injected.key
+        match injected.kind:
+            case "request":
+                return v.REQUEST
+            case "response":
+                return v.Instance(Response)
+            case "self" if owner and isinstance(owner.function, type):
+                return v.Instance(owner.function, True)
+            case "service" if isinstance(key, type) and key in self.tree.services:
+                made = self.tree.services[key].call.function
+                cls = made if isinstance(made, type) else key
+                return v.Instance(cls, cls is made, is_injected=cls is key)
+            case "service" | "identity":
+                return of_type(key)
+        return None
 
 
 def injected_into(route: Route) -> list[Injected]:

@@ -21,6 +21,7 @@ from rakuda.introspect.annotations import is_subclass, take_apart
 from rakuda.introspect.signatures import innermost
 from rakuda.problems import Finding, name_of
 from rakuda.runtime.errors import model_encoder
+from rakuda.runtime.services import can_hold_service
 from rakuda.tree import Route
 
 Verdict: TypeAlias = tuple[str, str, str] | None  # the code, what is returned, and the fix
@@ -87,7 +88,9 @@ def _is_status_pair(value: v.Value) -> bool:
         return False
     number = second.value if type(second) is v.Constant else getattr(second, "obj", None)
     is_status = type(number) in (int, HTTPStatus) and number in range(100, 600)
-    return is_status or v.is_a(first, BaseResponse)
+    keys = [key for key, _ in second.entries] if type(second) is v.Entries else []
+    has_headers = any(key.startswith(("X-", "Content-", "Location", "Cache-")) for key in keys)
+    return is_status or has_headers or v.is_a(first, BaseResponse)
 
 
 def _of_view(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
@@ -100,6 +103,10 @@ def _of_view(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
         return "bad-return", "a tuple with a status, which does not set it", _STATUS_FIX
     if (cls := v.known_class(value)) and issubclass(cls, HTTPError):
         return "bad-return", f"the class {cls.__name__}", "raise it."
+    if v.part_of(value) == "generator" and not output.json_types:
+        return "bad-return", "a generator", "pass it to responses.stream() or responses.sse()."
+    if route.status == 204 and not output.is_declared and value != v.NONE and kind_of(value):
+        return "undeclared-return", "a body, which a 204 drops", "return None, or remove status=."
     if any(v.starts_page(text) for text in v.texts(value)) or value == v.HTML:
         what = "HTML as a str, which is sent as plain text"
         if not _sets_content_type(returned.at.body):
@@ -197,6 +204,9 @@ def _of_factory(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
     if value == v.NONE and is_plain and innermost(entry.target).__name__ != "<lambda>":
         what = f"None, though it is to provide {name_of(service.key)}"
         return "missing-return", what, "return the service, or raise an error."
+    is_itself = kind_of(value) and v.class_of(value) is service.key
+    if service.is_generator and is_itself and not can_hold_service(service.key):
+        return "bad-return", "the service, though it declares an iterator", "yield it."
     return None
 
 

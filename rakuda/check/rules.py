@@ -67,6 +67,8 @@ def warnings_in(tree: Tree) -> list[Finding]:
                 tree.logger.exception("A check failed, so some findings may be missing.")
                 if project is None:
                     break
+        if project is not None:
+            project.reader.release()
     unique = {(x.code, x.problem.message, x.problem.locations[0]): x for x in reversed(found)}
     return sorted((each for each in unique.values() if not _is_silenced(each)), key=_order)
 

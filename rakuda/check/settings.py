@@ -28,7 +28,7 @@ def _resolved(node: ast.expr, file: SourceFile) -> object:
     """What a global name, or an attribute of a module, stands for."""
     if isinstance(node, ast.Attribute):
         found = attribute_of_object(Known(_resolved(node.value, file)), node.attr)
-        return getattr(found, "obj", None) or getattr(found, "value", None)
+        return found.obj if type(found) is Known else getattr(found, "value", None)
     if isinstance(node, ast.Name):
         return file.namespace.get(node.id)
     return node.value if isinstance(node, ast.Constant) else None
@@ -78,9 +78,13 @@ def _literals(
             for each in items:
                 yield from _literals(project, each, file)
         case ast.Name(name) | ast.Attribute(_, name):
-            for home in project.sources.holding(f"{name} = "):
+            for home in project.sources.holding(name):
                 for statement in ast.walk(home.tree):
                     match statement:
+                        case ast.AnnAssign(ast.Name(assigned), _, ast.Constant() as value) if (
+                            assigned == name and statement in home.tree.body  # not a default
+                        ):
+                            yield from _literals(project, value, home)
                         case ast.Assign([ast.Name(assigned)], ast.Constant() as value):
                             yield from _literals(project, value, home) if assigned == name else ()
 

@@ -79,7 +79,7 @@ def _misfits(value: v.Value, info: mi.Type, path: str) -> Iterator[Misfit]:
         for key, item in value.entries if type(value) is v.Entries else ():
             yield from _misfits(item, info.value_type, _join(path, key))
     elif (fields := _fields(info)) is not None:
-        if is_scalar or cls in (list, set):
+        if is_scalar or cls in (list, set) or type(value) is v.Items:
             yield Misfit(wrong_kind, cls is not type(None))
         yield from _field_misfits(value, cls, fields, path)
 

@@ -14,7 +14,7 @@ from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.traces import Trace, Tracer
-from rakuda.problems import Finding, Location, closest
+from rakuda.problems import Finding, Location, closest, did_you_mean
 from rakuda.request import Request
 from rakuda.responses import template
 from rakuda.tree import Route
@@ -183,6 +183,13 @@ class Templates:
                     yield warning("bad-call", message, "pass each value as a keyword.", link.place)
                 elif link.name in self.project.route_names:  # the commit reports any other
                     yield from links.by_name(link.name, link.values, link.is_open, link.place)
+            for block, place, unfilled in page.stray_blocks:
+                if block not in page.called_blocks:
+                    message = f'No layout has a block "{block}", so it is never shown.'
+                    fix = did_you_mean(
+                        block, unfilled, "use a block of the layout, or add it there."
+                    )
+                    yield warning("unknown-block", message, fix, place)
             output = Output(page.pieces)
             for url, place in output.urls:
                 if not isinstance(url, str):

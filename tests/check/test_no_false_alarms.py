@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support.checking import told
+from support.checking import found, told
 from support.projects import project_fixture  # noqa: F401
 from webtest import TestApp as Client
 
@@ -49,3 +49,52 @@ def test_examples_give_no_finding(target, tmp_path, monkeypatch, capsys, caplog)
     code = main(["check", target, "--strict"])
 
     assert (code, capsys.readouterr().out, caplog.text) == (0, "0 errors, 0 warnings\n", "")
+
+
+TRAP = """\
+touched = []
+class Lazy:
+    def __getattribute__(self, name):
+        touched.append(name)
+        return super().__getattribute__(name)
+    def __getattr__(self, name): return self
+    def __call__(self, *args): touched.append("call")
+    def __bool__(self): return bool(touched.append("bool"))
+    def __eq__(self, other): return bool(touched.append("eq"))
+    def __hash__(self): return len([touched.append("hash")])
+    @property
+    def value(self): touched.append("property")
+lazy = Lazy()
+def helper(given: "lazy" = lazy):
+    touched.append("helper")
+    return given
+def view(request: Request) -> dict:
+    lazy(request)
+    with lazy:
+        lazy.value.other(lazy["a"], helper(), helper(lazy))
+    request.service(lazy)
+    if lazy == 1 or lazy:
+        raise lazy
+    return lazy
+config.get("/", view)
+"""
+
+
+def test_nothing_of_the_app_is_run(project, caplog):
+    got = found(project, {"app.py": TRAP})
+
+    assert (told(got), caplog.text) == ([], "")
+    assert importlib.import_module("app").touched == []
+
+
+@pytest.mark.parametrize(
+    ("encoding", "head", "newline"),
+    [("utf-8-sig", "", "\n"), ("latin-1", "# coding: latin-1", "\r\n"), ("utf-8", "\f", "\r")],
+)
+def test_line_is_right_in_any_encoding_of_the_source(project, encoding, head, newline):
+    lines = [head, "def view(request):", '    return request.url_for("é")', ""]
+    (project.root / "views.py").write_bytes(newline.join(lines).encode(encoding))
+
+    got = found(project, {"app.py": 'import views\nconfig.get("/", views.view)\n'})
+
+    assert told(got) == ['views.py:3: No route is named "é". [unknown-route]']

@@ -58,6 +58,8 @@ class Page:
     links: list[Link] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
     defined: set[str] = field(default_factory=set)  # what it sets itself, anywhere
+    stray_blocks: list[tuple[str, Location, list[str]]] = field(default_factory=list)
+    called_blocks: set[str] = field(default_factory=set)  # as in self.title()
     is_whole: bool = True  # False if a template in it is named by a value
 
 
@@ -119,6 +121,7 @@ class _Reading:
 
     def template(self, name: object, outer: _Scope) -> None:
         blocks: dict[str, list[tuple[nodes.Block, str]]] = {}
+        own: list[str] = []  # the blocks that the first template fills
         for _ in range(_MAX_DEPTH):
             found = self._pages.parsed(name) if isinstance(name, str) else None
             if found is None or outer.depth > _MAX_DEPTH:
@@ -130,7 +133,9 @@ class _Reading:
             layouts = list(tree.find_all(nodes.Extends))
             if not layouts:
                 self._all(tree.body, scope)
+                self._note_stray_blocks(blocks, own)
                 return
+            own = own or [each.name for each in tree.body if isinstance(each, nodes.Block)]
             # Beside its blocks, a child only sets values and imports.
             for node in tree.body:
                 if not isinstance(node, nodes.Output | nodes.Block):
@@ -140,6 +145,16 @@ class _Reading:
         self._print(outer, None, kind="markup")
         for [(block, file), *_] in blocks.values():
             self._all(block.body, replace(outer.under(), file=file, has_values=False))
+
+    def _note_stray_blocks(
+        self, blocks: dict[str, list[tuple[nodes.Block, str]]], own: list[str]
+    ) -> None:
+        """Each that no layout has, with the names of the blocks that are left unfilled."""
+        for name in own:
+            [(block, file), *others] = blocks[name]
+            if not others:
+                unfilled = [each for each in blocks if each not in own]
+                self._page.stray_blocks.append((name, Location(file, block.lineno), unfilled))
 
     def _all(self, body: Iterable[nodes.Node], scope: _Scope) -> None:
         for node in body:
@@ -286,6 +301,8 @@ class _Reading:
         name = node.name
         path = ".".join((name, *attributes))
         is_asked = any(path == each or path.startswith(each + ".") for each in scope.tested)
+        if name == "self":
+            self._page.called_blocks.update(attributes)
         if looped := dict(scope.loops).get(name):
             name, attributes = looped, (ITEM, *attributes)
         if (looped or name not in scope.bound) and node.ctx == "load":

@@ -53,6 +53,15 @@ class Reader:
     def all(self, kind: type[F]) -> list[F]:
         return self.facts[kind]
 
+    def release(self) -> None:
+        """Free what was read. It is full of cycles, which the collector would be slow to undo."""
+        for body in self._bodies.values():
+            body.facts.clear()
+            body.returns.clear()
+        self._bodies.clear()
+        self.facts.clear()
+        self.sources.release()
+
     def enter(self, target: Value, arguments: f.Arguments, methods: Value = None) -> f.Body | None:
         """The body of something that the app calls; None if it is not the project's."""
         return self._body(None, target, arguments, methods)
@@ -211,6 +220,10 @@ class Reader:
         if type(target) is v.Method:
             if target.name == "with_traceback":
                 return target.owner
+            if target.name in ("set_cookie", "delete_cookie") and v.is_a(
+                target.owner, BaseResponse
+            ):
+                return v.NONE
             if target.name == "get" and v.class_of(target.owner) is dict:
                 is_open = len(arguments.args) == 1 and arguments.args[0] in _ANY_KEY
                 return v.Instance(object, is_lookup=True) if is_open else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+from types import FunctionType
 from typing import TYPE_CHECKING
 
 from rakuda.check.reader import facts as f
@@ -37,7 +38,8 @@ def may_stop(call: ast.Call, last: f.Fact | None) -> bool:
     if type(last) is f.Followed:
         return last.body.result is None and any(type(x) is f.Raised for x in last.body.facts[-1:])
     if type(last) is f.Called and last.function is not None:
-        returns = str(getattr(last.function, "__annotations__", {}).get("return"))
+        is_python = type(last.function) is FunctionType
+        returns = str(last.function.__annotations__.get("return")) if is_python else ""
         if "NoReturn" in returns or "Never" in returns:
             return True
     elif type(call.func) is not ast.Attribute:

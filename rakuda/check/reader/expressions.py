@@ -111,7 +111,7 @@ class Expressions:
             case ast.Subscript(ast.Name(name) as generic, _) if name != "type":
                 return self.declared(generic)
             case ast.Name(name):
-                found = self.function.__globals__.get(name) or _BUILTINS.get(name)
+                found = self.function.__globals__.get(name, _BUILTINS.get(name))
                 return members.of_type(found) if issubclass(type(found), type) else None
             case ast.Attribute(ast.Name(module), name):
                 owner = v.Known(self.function.__globals__.get(module))

@@ -136,6 +136,10 @@ class Sources:
         files = self.holding(attribute)
         return {Location(x.path, line) for x in files for line in x.stores.get(attribute, ())}
 
+    def release(self) -> None:
+        for each in filter(None, self._files.values()):
+            vars(each).clear()
+
     def _is_own(self, path: str, module: str) -> bool:
         if is_own_file(path) or path.startswith("<"):
             return False
