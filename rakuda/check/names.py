@@ -17,7 +17,7 @@ from rakuda.problems import Finding, name_of
 from rakuda.request import Request
 from rakuda.responses import redirect
 from rakuda.runtime import App
-from rakuda.runtime.tasks import Tasks
+from rakuda.runtime.app import built_in_services
 from rakuda.runtime.work import Work
 
 _URL_MAKERS = (
@@ -69,7 +69,7 @@ def _redirects(project: Project, links: Links) -> Iterator[Finding]:
 
 
 def _services(project: Project) -> Iterator[Finding]:
-    services = project.tree.services
+    services = {**built_in_services(), **project.tree.services}
     for call in project.calls(Request.service, Work.service, App.service, RunningApp.service):
         given, place = call.arguments.get(0), call.at.location
         key: Any = v.known_class(given)
@@ -80,7 +80,7 @@ def _services(project: Project) -> Iterator[Finding]:
         for text in v.texts(given):
             message = f'A service is asked for by its type, and not by a name such as "{text}".'
             yield warning("unknown-service", message, "pass the class.", place)
-        if key is not None and key not in services and key is not Tasks:
+        if key is not None and key not in services:
             yield warning("unknown-service", *_no_service(project, key), place)
         elif key in services and call.function in _OF_APP and services[key].lifetime != "app":
             message = f"The service {name_of(key)} lives for one request, so the app has none."

@@ -13,6 +13,7 @@ from rakuda.check.reader import values as v
 from rakuda.parsing.uploads import Upload
 from rakuda.problems import Finding, name_of
 from rakuda.runtime import App
+from rakuda.runtime.app import built_in_services
 from rakuda.runtime.services import Services
 from rakuda.runtime.tasks import TASKS_SERVICE, Tasks
 from rakuda.runtime.work import Work
@@ -20,7 +21,7 @@ from rakuda.runtime.work import Work
 
 def impossible_tasks(project: Project) -> Iterator[Finding]:
     tree = project.tree
-    declared = {Tasks: TASKS_SERVICE, **tree.services}
+    declared = {**built_in_services(), **tree.services}
     is_built_in = declared[Tasks].call is TASKS_SERVICE.call  # any other may take anything
     calls = project.calls(App.call) + (project.calls(Tasks.add) if is_built_in else [])
     services = Services(declared, _no_identity, tree.logger)

@@ -215,8 +215,8 @@ class Reader:
         if _is_url_maker(function) and len(names := v.texts(arguments.get(0))) == 1:
             return v.link_to(names[0])
         if function is Request.service:
-            key = arguments.get(0)
-            return members.of_type(key.obj) if type(key) is v.Known else None
+            key = v.known_class(arguments.get(0))
+            return None if key is None else members.of_type(key)
         if type(target) is v.Method:
             if target.name == "with_traceback":
                 return target.owner

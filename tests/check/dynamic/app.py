@@ -15,6 +15,7 @@ from typing import Annotated, Any, Literal, NoReturn, Protocol, assert_never
 from msgspec import Struct
 
 from rakuda import (
+    App,
     Configurator,
     Form,
     Identity,
@@ -538,7 +539,7 @@ def forms(request: Request) -> Response:
 def save(name: Annotated[str, Form()], is_public: Annotated[bool, Form()]) -> None: ...
 
 
-def notify(name: str, row: Row, attempts: int = 3) -> None: ...
+def notify(name: str, row: Row, app: App, attempts: int = 3) -> None: ...
 
 
 @route("/tasks")
