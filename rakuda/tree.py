@@ -174,11 +174,11 @@ class Route:
 
     @property
     def path(self) -> str:
-        return str(self.full_path)
+        return self.full_path.text
 
     @property
     def pattern(self) -> str:
-        return f"{self.method} {self.full_path}"
+        return f"{self.method} {self.full_path.text}"
 
     @property
     def plans(self) -> list[Plan]:

@@ -5,6 +5,7 @@ Both use a moving window, so no span of that length ever holds more than the lim
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 import weakref
@@ -32,6 +33,7 @@ class MemoryCounter:
         self._longest = max(seconds for _, seconds in self._rules)
         # The times of each client's admitted requests; the client admitted longest ago is first.
         self._clients: OrderedDict[str, list[float]] = OrderedDict()
+        self._oldest = -math.inf  # no client was last admitted before this
         self._lock = threading.Lock()
 
     def hit(self, client: str) -> float | None:
@@ -49,8 +51,10 @@ class MemoryCounter:
             horizon = now - self._longest
             if times[len(times) // 2] <= horizon:  # in batches, as each deletion moves the rest
                 del times[: bisect_right(times, horizon)]
-            while len(clients) > MOST_CLIENTS or next(iter(clients.values()))[-1] <= horizon:
-                clients.popitem(last=False)
+            while self._oldest <= horizon or len(clients) > MOST_CLIENTS:
+                self._oldest = next(iter(clients.values()))[-1]
+                if self._oldest <= horizon or len(clients) > MOST_CLIENTS:
+                    clients.popitem(last=False)
             return None
 
 

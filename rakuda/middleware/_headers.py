@@ -55,6 +55,3 @@ def is_preflight(environ: WSGIEnvironment) -> bool:
         and "HTTP_ACCESS_CONTROL_REQUEST_METHOD" in environ
         and "HTTP_ORIGIN" in environ
     )
-
-
-find = header_value  # until access_log.py has moved

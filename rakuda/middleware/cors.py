@@ -88,18 +88,19 @@ class CORS(Checked):
     def __call__(self, request: Request, call_next: Handler) -> Response:
         environ = request.environ
         origin = environ.get("HTTP_ORIGIN")
-        if origin is not None and is_preflight(environ):
+        method = environ["REQUEST_METHOD"]
+        if method == "OPTIONS" and origin is not None and is_preflight(environ):
             return self._preflight(request, origin)
         response = call_next(request)
         headers = response.headerlist
-        if not self._takes_any_method and environ["REQUEST_METHOD"] not in self._methods:
+        if not self._takes_any_method and method not in self._methods:
             return response
         # Caches must not mix answers up: "*" goes on every one, and otherwise Vary does.
         if self._is_public:
             origin = "*"
         else:
             add_vary(headers, "Origin")
-            if origin is None or origin not in self._origins:
+            if origin not in self._origins.exact and (not origin or origin not in self._origins):
                 return response
         if header_value(headers, "access-control-allow-origin") is None:
             headers.append((_ALLOW_ORIGIN, origin))

@@ -58,13 +58,18 @@ class Gzip(Checked):
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
         environ = request.environ
-        marked = _unmark_conditions(environ)
+        is_conditional = "HTTP_IF_NONE_MATCH" in environ or "HTTP_IF_MATCH" in environ
+        marked = _unmark_conditions(environ) if is_conditional else {}
         try:
             response = call_next(request)
         finally:
             if marked:
                 environ.update(marked)  # for a middleware further out, which sees marked tags
-        headers, status = response.headerlist, response.status[:3]
+        status, body = response.status, response.app_iter
+        size = len(body[0]) if type(body) is list and len(body) == 1 else 0
+        if 0 < size < self._min_size and status == "200 OK":
+            return response  # the commonest case, found without a look at the headers
+        headers, status = response.headerlist, status[:3]
         if status == "304":
             add_vary(headers, "Accept-Encoding")
             tag = header_value(headers, "etag")
@@ -84,7 +89,7 @@ class Gzip(Checked):
         body = response.app_iter
         is_small = isinstance(body, list | tuple) and sum(map(len, body)) < self._min_size
         if is_small and not lacks_body(environ, response):
-            return False  # the commonest case, so it is found without a look at the headers
+            return False
         headers = {name.lower(): str(value) for name, value in response.headerlist}
         length = headers.get("content-length", "")
         size = int(length) if length.isdecimal() else None

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -18,7 +21,7 @@ from rakuda.responses.base import Response, is_stream
 from rakuda.responses.simple import with_body
 
 if TYPE_CHECKING:
-    from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+    from prometheus_client import CollectorRegistry, Counter, Histogram
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 _NO_ROUTE = "unmatched"
@@ -44,6 +47,7 @@ class Metrics(Checked):
     ) -> None:
         options = self._options
         self._series: dict[tuple[str, str], _Series] = {}
+        self._lock = threading.Lock()
         self._folder = os.environ.get(_FOLDER_VARIABLE)
         try:
             import prometheus_client as prometheus
@@ -122,42 +126,52 @@ class Metrics(Checked):
         return with_body(encode(self._shown), content_type, 200, [("Cache-Control", "no-store")])
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
-        route = request.route
-        labels = (
-            method_label(request.environ["REQUEST_METHOD"], route),
-            route.path if route else _NO_ROUTE,
+        method, route = request.environ["REQUEST_METHOD"], request.route
+        path = route.path if route else _NO_ROUTE
+        series = self._series.get((method, path)) or self._series_for(
+            method_label(method, route), path
         )
-        series = self._series.get(labels) or self._series.setdefault(labels, _Series(self, labels))
-        series.running.inc()
+        series.enter(1)
         started = perf_counter()
         try:
             response = call_next(request)
         except BaseException:  # such as KeyboardInterrupt
-            series.running.dec()
+            series.leave()
             raise
-        status = response.status[:3]
         if is_stream(response):
-            at_stream_end(request, response, lambda _: series.finish(status, started))
+            at_stream_end(request, response, partial(series.finish, response.status[:3], started))
         else:
-            series.finish(status, started)
+            series.finish(response.status[:3], started)
         return response
+
+    def _series_for(self, method: str, path: str) -> _Series:
+        with self._lock:
+            if (method, path) not in self._series:
+                self._series[method, path] = _Series(self, (method, path))
+            return self._series[method, path]
 
 
 class _Series:
     """The metrics of one method and route, since looking them up costs more than counting."""
 
     def __init__(self, metrics: Metrics, labels: tuple[str, str]) -> None:
-        self.running: Gauge = metrics._running.labels(*labels)
+        gauge = metrics._running.labels(*labels)
+        self.enter: Callable[[int], object] = gauge.inc
+        self.leave: Callable[[], object] = gauge.dec
+        if metrics._folder is None:  # a scrape can ask this process, and a deque needs no lock
+            running: deque[int] = deque()
+            gauge.set_function(running.__len__)
+            self.enter, self.leave = running.append, running.pop
         self._duration: Histogram = metrics._duration.labels(*labels)
         self._total, self._labels = metrics._total, labels
         self._by_status: dict[str, Counter] = {}
 
-    def finish(self, status: str, started: float) -> None:
+    def finish(self, status: str, started: float, error: BaseException | None = None) -> None:
         self._duration.observe(perf_counter() - started)
         if status not in self._by_status:
             self._by_status[status] = self._total.labels(*self._labels, status)
         self._by_status[status].inc()
-        self.running.dec()
+        self.leave()
 
 
 class _Together:

@@ -103,7 +103,9 @@ class RateLimit(Checked):
         return None
 
     def __call__(self, request: Request, call_next: Handler) -> Response:
-        if _reaches_no_view(request) or (client := self._client_of(request)) is None:
+        if request.environ["REQUEST_METHOD"] == "OPTIONS" and _reaches_no_view(request):
+            return call_next(request)
+        if (client := self._client_of(request)) is None:
             return call_next(request)
         if self._redis is None:
             wait = self._memory.hit(client)

@@ -10,6 +10,9 @@ from rakuda.responses.base import Response
 from rakuda.responses.headers import header_value
 
 _is_harmless = re.compile(r"[A-Za-z0-9_.:=/+-]{1,128}").fullmatch
+_spare_ids: list[str] = []  # made in batches, as each call to the system lets another thread in
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_spare_ids.clear)
 
 
 class RequestId(Checked):
@@ -29,9 +32,18 @@ class RequestId(Checked):
         id = request.id
         if id is None:
             incoming = self._incoming_key and request.environ.get(self._incoming_key)
-            id = incoming if incoming and _is_harmless(incoming) else os.urandom(16).hex()
-            request.id = id
+            request.id = id = incoming if incoming and _is_harmless(incoming) else _new_id()
         response = call_next(request)
-        if header_value(response.headerlist, self._lower_header) is None:
-            response.headerlist.append((self._header, id))
+        headers = response.headerlist
+        if header_value(headers, self._lower_header) is None:
+            headers.append((self._header, id))
         return response
+
+
+def _new_id() -> str:
+    try:
+        return _spare_ids.pop()
+    except IndexError:
+        id, *others = os.urandom(16 * 64).hex(" ", 16).split()
+        _spare_ids.extend(others)
+        return id

@@ -10,6 +10,7 @@ from rakuda.middleware._options import Options
 from rakuda.problems import Mistake, did_you_mean
 from rakuda.request import Handler, Middleware, Request
 from rakuda.responses.base import Response, is_stream
+from rakuda.responses.headers import constant_header
 
 # No frame-ancestors, which would overrule frame_options and a view's own X-Frame-Options.
 _DEFAULT_CSP = (
@@ -69,7 +70,9 @@ class SecurityHeaders(Checked):
             self._csp_name += "-Report-Only"
         self._csp_key = self._csp_name.lower()
         self._csp = csp
-        self._csp_without_nonce = (csp or "").replace(f" {_NONCE}", "")
+        self._csp_without_nonce = constant_header(
+            self._csp_name, (csp or "").replace(f" {_NONCE}", "")
+        )
         # A nonce switches 'unsafe-inline' off, so beside that it must stand in every policy.
         self._always_has_nonce = "'unsafe-inline'" in (csp or "").lower()
 
@@ -85,7 +88,9 @@ class SecurityHeaders(Checked):
             fixed["Referrer-Policy"] = options.choice(
                 "referrer_policy", referrer_policy, _REFERRER_POLICIES
             )
-        self._over_http = {name.lower(): (name, value) for name, value in fixed.items()}
+        self._over_http = {
+            name.lower(): constant_header(name, value) for name, value in fixed.items()
+        }
         extra_headers = _extra_headers(options, extra)
         for option, value, key in (("csp", csp, self._csp_key), ("hsts", hsts, _HSTS_KEY)):
             if value is not None and key in extra_headers:
@@ -96,7 +101,9 @@ class SecurityHeaders(Checked):
         self._over_http |= extra_headers
         self._over_https = dict(self._over_http)
         if hsts is not None:  # never over plain HTTP (RFC 6797, 7.2)
-            self._over_https[_HSTS_KEY] = ("Strict-Transport-Security", hsts)
+            self._over_https[_HSTS_KEY] = constant_header("Strict-Transport-Security", hsts)
+        self._keys = frozenset((*self._over_https, self._csp_key))
+        self._key_sizes = frozenset(map(len, self._keys))
 
     def _check_chain(
         self, outer: Sequence[Middleware], inner: Sequence[Middleware]
@@ -117,7 +124,8 @@ class SecurityHeaders(Checked):
         if _VISIT_KEY in environ and request._get_csp_nonce is not None:
             environ[_VISIT_KEY].policy = self
             return call_next(request)
-        visit = environ[_VISIT_KEY] = _Visit(self)
+        visit = environ[_VISIT_KEY] = _Visit()
+        visit.policy = self
         request._get_csp_nonce = visit.get_nonce
         response = call_next(request)
         del environ[_VISIT_KEY]  # a middleware further out may try again
@@ -126,28 +134,30 @@ class SecurityHeaders(Checked):
 
     def _apply(self, response: Response, visit: "_Visit", is_https: bool) -> None:
         headers = response.headerlist
-        present = {name.lower() for name, _ in headers}
+        present: tuple[str, ...] = ()
+        for name, _ in headers:
+            if len(name) in self._key_sizes and name.lower() in self._keys:
+                present += (name.lower(),)
         fixed = self._over_https if is_https else self._over_http
-        if present.isdisjoint(fixed):
-            headers += fixed.values()
-        else:
-            headers += [header for key, header in fixed.items() if key not in present]
+        headers += _without(fixed, present) if present else fixed.values()
         # A 304 updates the cached page's headers, and that page holds its old nonce.
         if self._csp is None or self._csp_key in present or response.status[:3] == "304":
             return
         # A stream may yet ask for it.
         if visit.nonce is not None or self._always_has_nonce or is_stream(response):
             policy = self._csp.replace(_NONCE, f"'nonce-{visit.get_nonce()}'")
+            headers.append((self._csp_name, policy))
         else:
-            policy = self._csp_without_nonce
-        headers.append((self._csp_name, policy))
+            headers.append(self._csp_without_nonce)
+
+
+def _without(headers: dict[str, tuple[str, str]], keys: Sequence[str]) -> list[tuple[str, str]]:
+    return [header for key, header in headers.items() if key not in keys]
 
 
 class _Visit:
+    policy: SecurityHeaders
     nonce: str | None = None
-
-    def __init__(self, policy: SecurityHeaders) -> None:
-        self.policy = policy
 
     def get_nonce(self) -> str:
         if self.nonce is None:

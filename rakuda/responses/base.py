@@ -133,7 +133,8 @@ def build(status: str, headers: list[tuple[str, str]], body: Iterable[bytes]) ->
 
 def is_stream(response: Response) -> bool:
     """Whether the user's code goes on running while the body is sent."""
-    return not isinstance(response._app_iter, (list, tuple, PassiveBody))
+    body = response._app_iter
+    return type(body) is not list and not isinstance(body, (list, tuple, PassiveBody))
 
 
 def close_body(body: Any) -> None:
@@ -187,4 +188,6 @@ def send(
             close_body(body)
             headers, body = bodiless_headers(status, headers), []
     start_response(status, headers)
-    return body.for_server(environ) if isinstance(body, PassiveBody) else body
+    if type(body) is not list and isinstance(body, PassiveBody):
+        return body.for_server(environ)
+    return body

@@ -18,20 +18,29 @@ _NOT_IN_URL = re.compile(r"[^!#-;=?-\[\]_a-z~]+")
 _CHARSET = re.compile(r';\s*charset="?([^\s";]+)', re.IGNORECASE)
 _MAX_KNOWN_NAMES = 512
 # Names that have passed the check before. An app uses few, so most responses need no more.
-_known_names: set[str] = set()
+# With each stands one value that needs no check.
+_known: dict[str, str] = {}
 
 
 def safe_headers(headers: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """A copy that every server accepts, and in which no value can start another header."""
     try:
         for name, value in headers:
-            if not (name in _known_names and value.isascii() and value.isprintable()):
+            if _known[name] is not value and not (value.isascii() and value.isprintable()):
                 break
         else:
             return headers.copy()
-    except AttributeError:  # a value that is no string
+    except (KeyError, AttributeError):  # a new name, or a value that is no string
         pass
     return [(name, _safe_value(name, value)) for name, value in headers if _is_allowed(name)]
+
+
+def constant_header(name: str, value: str) -> tuple[str, str]:
+    """A header that goes on many responses, checked now so that they need not check it."""
+    is_plain = value.isascii() and value.isprintable() and TOKEN.fullmatch(name)
+    if is_plain and not is_hop_by_hop(name) and len(_known) < _MAX_KNOWN_NAMES:
+        _known[name] = value
+    return name, value
 
 
 def safe_status(status: str) -> str:
@@ -87,7 +96,7 @@ def bodiless_headers(status: str, headers: list[tuple[str, str]]) -> list[tuple[
 
 
 def _is_allowed(name: str) -> bool:
-    if name in _known_names:
+    if name in _known:
         return True
     if not isinstance(name, str) or not TOKEN.fullmatch(name):
         logger.warning("Dropped a response header with the invalid name %r.", name)
@@ -95,8 +104,8 @@ def _is_allowed(name: str) -> bool:
     if is_hop_by_hop(name):  # these are the server's own (PEP 3333)
         logger.debug("Dropped the hop-by-hop response header %s.", name)
         return False
-    if len(_known_names) < _MAX_KNOWN_NAMES and len(name) < 100:
-        _known_names.add(name)
+    if len(_known) < _MAX_KNOWN_NAMES and len(name) < 100:
+        _known[name] = ""
     return True
 
 

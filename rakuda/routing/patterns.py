@@ -29,7 +29,7 @@ class Path:
     segments: tuple[Segment, ...] = ()
     # Each parameter's index in `path.split("/")`, and its kind.
     parameters: dict[str, tuple[int, Kind]] = field(init=False, compare=False, repr=False)
-    _text: str = field(init=False, compare=False, repr=False)
+    text: str = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         text, parameters = "", {}
@@ -39,10 +39,10 @@ class Path:
             if kind:
                 parameters[name] = at, kind
         object.__setattr__(self, "parameters", parameters)
-        object.__setattr__(self, "_text", text)
+        object.__setattr__(self, "text", text)
 
     def __str__(self) -> str:
-        return self._text
+        return self.text
 
     @property
     def shape(self) -> tuple[str | Kind, ...]:

@@ -17,7 +17,7 @@ from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import name_of
 from rakuda.request import Request
 from rakuda.responses.base import Response, build, close_body, is_stream
-from rakuda.responses.headers import BODILESS
+from rakuda.responses.headers import BODILESS, constant_header
 from rakuda.responses.simple import JSON
 from rakuda.responses.sse import EventStream
 from rakuda.runtime.blame import none_check
@@ -38,7 +38,7 @@ from rakuda.runtime.services import Provider, unwind
 from rakuda.tree import Route
 
 _ANY_OUTPUT = plan_output(EMPTY, False)
-_JSON_TYPE = ("Content-Type", JSON)
+_JSON_TYPE = constant_header("Content-Type", JSON)
 _SHORT = 1024
 _LENGTHS = [("Content-Length", str(size)) for size in range(_SHORT)]  # quicker than formatting
 _NO_ENCODERS: dict[type, Callable[[Any], bytes]] = {}

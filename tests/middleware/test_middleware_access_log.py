@@ -1,6 +1,9 @@
+import itertools
 import json
 import logging
+import os
 import re
+import threading
 
 import pytest
 from support import call
@@ -149,3 +152,85 @@ def test_own_logger_and_its_level_are_used(caplog):
 )
 def test_wrong_option_is_a_problem(options, want):
     assert want in only_problem(AccessLog(**options))
+
+
+def test_each_record_is_what_logging_would_make(lines, caplog, monkeypatch):
+    logged, thread = app(), threading.current_thread()
+    for name in ("one", "one", "two", "two"):
+        monkeypatch.setattr(thread, "name", name)
+        before = logging.makeLogRecord({})
+        call(logged, "GET", "/u/7")
+        got, after = caplog.records[-1], logging.makeLogRecord({})
+        assert vars(got).keys() >= vars(after).keys()
+        assert (got.threadName, got.thread, got.process) == (name, after.thread, after.process)
+        assert before.created <= got.created <= after.created
+        assert before.relativeCreated - 0.01 <= got.relativeCreated <= after.relativeCreated + 0.01
+        assert got.msecs == pytest.approx(got.created % 1 * 1000, abs=1.01)
+
+
+def test_what_a_filter_adds_stays_on_its_own_record(lines, caplog, monkeypatch):
+    def mark(record):
+        if record.path == "/u/1":
+            record.mark, record.levelname = True, "MARKED"
+        return True
+
+    monkeypatch.setattr(logging.getLogger("rakuda.access"), "filters", [mark])
+    logged = app()
+    for path in ("/u/1", "/u/2"):
+        call(logged, "GET", path)
+    got = [(hasattr(each, "mark"), each.levelname) for each in caplog.records]
+    assert got == [(True, "MARKED"), (False, "INFO")]
+
+
+@pytest.mark.parametrize("hook", ["factory", "makeRecord", "__init__"])
+def test_an_app_that_customises_records_makes_every_one(hook, lines, caplog, monkeypatch):
+    numbers, logged = itertools.count(), app()
+
+    def numbered(make):
+        def wrapper(*args, **kwargs):
+            record = make(*args, **kwargs)
+            (record or args[0]).number = next(numbers)
+            return record
+
+        return wrapper
+
+    if hook == "factory":
+        call(logged, "GET", "/u/7")  # it may be set at any time
+        monkeypatch.setattr(logging, "_logRecordFactory", numbered(logging.LogRecord))
+    else:
+        owner = logging.Logger if hook == "makeRecord" else logging.LogRecord
+        monkeypatch.setattr(owner, hook, numbered(getattr(owner, hook)))
+    for _ in range(3):
+        call(logged, "GET", "/u/7")
+    assert [each.number for each in caplog.records[-3:]] == [0, 1, 2]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_worker_logs_its_own_process_and_request_ids(lines, caplog):
+    def next_record():
+        call(logged, "GET", "/u/7")
+        return f"{caplog.records[-1].process} {caplog.records[-1].request_id}"
+
+    logged, (reader, writer) = app(), os.pipe()
+    next_record()
+    if (child := os.fork()) == 0:
+        try:
+            os.write(writer, next_record().encode())
+        finally:
+            os._exit(0)
+    os.close(writer)
+    os.waitpid(child, 0)
+    with open(reader) as pipe:
+        process, id = pipe.read().split()
+    assert int(process) == child
+    assert id != next_record().split()[1]
+
+
+def test_request_ids_do_not_repeat(lines, caplog):
+    logged = app()
+    for _ in range(200):
+        call(logged, "GET", "/u/7")
+    got = {each.request_id for each in caplog.records}
+    assert len(got) == 200
+    assert all(re.fullmatch("[0-9a-f]{32}", id) for id in got)
