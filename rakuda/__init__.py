@@ -3,6 +3,7 @@
 from rakuda.auth import Identity
 from rakuda.binding import Body, Cookie, Form, Header, Query, Submission, Upload
 from rakuda.config import Configurator, error_handler, route, service, subscriber, use
+from rakuda.config.options import RouteOptions
 from rakuda.problems import ConfigurationError
 from rakuda.request import Handler, Request
 from rakuda.responses.base import Response
@@ -24,6 +25,7 @@ __all__ = [
     "Query",
     "Request",
     "Response",
+    "RouteOptions",
     "Submission",
     "Tasks",
     "Upload",

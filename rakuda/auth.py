@@ -26,7 +26,20 @@ _URL = re.compile(r"(?:https?://[^/?#\s]+|(?!//|[^/?]*:)[^#\s])[^#\s]*")
 
 @dataclass(frozen=True)
 class Identity:
-    """Who is calling, and with which rights. Subclass it, as a frozen dataclass, to add more."""
+    """Who is calling, and with which rights. An authenticator returns one.
+
+        def from_token(credential: str, users: Users) -> Identity | None:
+            user = users.by_token(credential)
+            return Identity(user.id, roles=user.roles) if user else None
+
+    A parameter of this type receives it, and gives a stranger a 401; `Identity | None` admits
+    all. To carry more, subclass it with `@dataclass(frozen=True, kw_only=True)`.
+
+    Args:
+        id: Your own key for the caller.
+        scopes: A guard's `scopes=` must all be among these.
+        roles: One of a guard's `roles=` must be among these.
+    """
 
     id: str | int
     scopes: Collection[str] = ()
@@ -35,7 +48,10 @@ class Identity:
 
 @dataclass(frozen=True, slots=True)
 class BasicCredential:
-    """The credential of the Basic scheme."""
+    """The `username` and `password` that an authenticator gets as its `credential` under `Basic`.
+
+    They may hold any character, so encode them before `hmac.compare_digest`.
+    """
 
     username: str
     password: str = field(repr=False)
@@ -76,7 +92,13 @@ class TokenScheme(_InAuthorization):
 
 @dataclass(frozen=True, slots=True)
 class Bearer(TokenScheme):
-    """A token in `Authorization: Bearer <token>`. `word` replaces "Bearer"."""
+    """A token in `Authorization: Bearer <token>`, which an authenticator gets as its `credential`.
+
+        config.set_authenticator(from_token, Bearer())
+
+    Args:
+        word: Takes the place of "Bearer" in the header, as in `Bearer("Token")`.
+    """
 
     word: str = "Bearer"
 
@@ -141,7 +163,13 @@ class OpenIDConnect(TokenScheme):
 
 @dataclass(frozen=True, slots=True)
 class Basic(_InAuthorization):
-    """A user name and a password (RFC 7617)."""
+    """A user name and a password (RFC 7617), which an authenticator gets as a `BasicCredential`.
+
+        config.set_authenticator(from_password, Basic(realm="Staff"))
+
+    Args:
+        realm: Names the protected area in the 401's challenge, in printable ASCII.
+    """
 
     realm: str = _REALM
     word: str = field(default="Basic", init=False, repr=False)
@@ -172,7 +200,15 @@ class Basic(_InAuthorization):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class APIKey:
-    """A key in the header, query field or cookie of the given name. Give exactly one."""
+    """A key, which an authenticator gets as its `credential`. Name exactly one place for it.
+
+        config.set_authenticator(from_key, APIKey(header="X-API-Key"))
+
+    Args:
+        header: The name of a header.
+        query: The name of a query field.
+        cookie: The name of a cookie, such as the session's.
+    """
 
     header: str | None = None
     query: str | None = None

@@ -94,7 +94,15 @@ def with_defaults(defaults: Headers, headers: Headers | None) -> list[tuple[str,
 
 @dataclass(frozen=True, slots=True)
 class InputError:
-    """One invalid input of a request, as a 422 lists it."""
+    """One invalid input of a request, as a 422 lists it.
+
+        raise ValidationFailed(errors=[InputError("body", "email", "Is taken.")])
+
+    Args:
+        source: "path", "query", "header", "cookie", "form" or "body". It is sent as "in".
+        field: The input's name as the client spells it, such as `items[0].qty`.
+        message: What is wrong with it.
+    """
 
     source: Source
     field: str
@@ -120,7 +128,23 @@ class _Typed(Exception):
 
 
 class HTTPError(_Typed):
-    """An error for the client. The annotated attributes of a subclass are its typed details."""
+    """An error for the client, which is sent as an RFC 9457 problem document.
+
+        class OutOfStock(Conflict):
+            sku: str
+
+        @route("POST /orders/{sku}", errors=[OutOfStock])
+        def order(sku: str) -> None:
+            raise OutOfStock("None are left.", sku=sku)
+
+    A view may raise only those that its route's `errors=` lists; any other gives a 500. A subclass
+    may set `status`, `title` and `code` (by default its name in snake case), without annotations.
+
+    Args:
+        detail: Text for the client.
+        headers: More headers for the answer, as a mapping or pairs.
+        **details: A value for each annotated attribute of the subclass. They are sent as "details".
+    """
 
     status: ClassVar[int] = 500
     title: ClassVar[str] = "Internal Server Error"
@@ -215,63 +239,104 @@ def exempt(error: E) -> E:
 
 
 class BadRequest(HTTPError):
+    """400: the request is malformed. For well-formed but wrong values, use `ValidationFailed`."""
+
     status = 400
 
 
 class Unauthorized(HTTPError):
+    """401: the caller is not known. It gets the authenticator's `WWW-Authenticate` header."""
+
     status = 401
 
 
 class PaymentRequired(HTTPError):
+    """402: the caller has to pay first, as when a subscription has ended."""
+
     status = 402
 
 
 class Forbidden(HTTPError):
+    """403: the caller may not do this. If signing in could help, use `Unauthorized`."""
+
     status = 403
 
 
 class NotFound(HTTPError):
+    """404: there is no such thing, or the caller must not learn of it.
+
+        raise NotFound("No order has this number.")
+
+    Its error handler also answers the paths that have no route.
+    """
+
     status = 404
 
 
 class MethodNotAllowed(HTTPError):
+    """405: this path takes other methods. If you raise it, pass `headers={"Allow": "GET"}`."""
+
     status = 405
 
 
 class NotAcceptable(HTTPError):
+    """406: the answer exists in no form that the request's `Accept` headers allow."""
+
     status = 406
 
 
 class RequestTimeout(HTTPError):
+    """408: the client took too long to send its request."""
+
     status = 408
 
 
 class Conflict(HTTPError):
+    """409: the request does not fit the present state, as when a name is taken."""
+
     status = 409
 
 
 class Gone(HTTPError):
+    """410: this existed, and has been removed for good."""
+
     status = 410
 
 
 class PreconditionFailed(HTTPError):
+    """412: a condition such as `If-Match` does not hold, so nothing was done."""
+
     status = 412
 
 
 class ContentTooLarge(HTTPError):
+    """413: the body is too large. rakuda raises it for one over the route's `max_body`."""
+
     status = 413
 
 
 class UnsupportedMediaType(HTTPError):
+    """415: the body's media type, charset or encoding is not one that the route reads."""
+
     status = 415
 
 
 class RangeNotSatisfiable(HTTPError):
+    """416: no part of the request's `Range` lies within the content."""
+
     status = 416
 
 
 class ValidationFailed(HTTPError):
-    """Inputs that are well-formed but not valid. `errors` lists them."""
+    """422: the inputs are well-formed but not valid, as rakuda says of a view's parameters.
+
+        raise ValidationFailed(errors=[InputError("body", "email", "Is taken.")])
+
+    Args:
+        detail: Text for the client.
+        errors: Each invalid input.
+        headers: More headers for the answer, as a mapping or pairs.
+    """
 
     status = 422
     errors: Sequence[InputError] = _argument(default=())
@@ -289,28 +354,42 @@ class ValidationFailed(HTTPError):
 
 
 class Locked(HTTPError):
+    """423: the thing is locked, as while somebody else edits it."""
+
     status = 423
 
 
 class PreconditionRequired(HTTPError):
+    """428: the request needs a condition such as `If-Match`, so that no update is lost."""
+
     status = 428
 
 
 class TooManyRequests(HTTPError):
+    """429: the caller is over a limit. Say how long to wait: `headers={"Retry-After": "60"}`."""
+
     status = 429
 
 
 class InternalServerError(HTTPError):
+    """500: the app has failed. A crash reaches a handler for `HTTPError` as one of these."""
+
     status = 500
 
 
 class BadGateway(HTTPError):
+    """502: a service that the app depends on gave an answer that cannot be used."""
+
     status = 502
 
 
 class ServiceUnavailable(HTTPError):
+    """503: the app cannot answer for now. Say how long to wait: `headers={"Retry-After": "60"}`."""
+
     status = 503
 
 
 class GatewayTimeout(HTTPError):
+    """504: a service that the app depends on did not answer in time."""
+
     status = 504

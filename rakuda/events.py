@@ -49,7 +49,14 @@ class RunningApp(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """The base of all events. A subscriber to it gets every one."""
+    """The base of all events. A subscriber to it gets every one.
+
+        @subscriber(RequestCompleted)
+        def count(event: RequestCompleted) -> None:
+            hits[event.status] += 1
+
+    The events of an app's life have `app`. Those of a request have `request` and `route`.
+    """
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +70,7 @@ class _RequestEvent(Event):
 
     @property
     def route(self) -> RouteInfo | None:
+        """The request's route; None if none matched."""
         return self.request.route
 
 
@@ -74,118 +82,121 @@ class _RequestEnded(_RequestEvent):
 
 @dataclass(frozen=True, slots=True)
 class RouteRegistered(_AppEvent):
-    """Once for each route, before AppCreated."""
+    """`app` has this `route`. There is one for each route, before AppCreated."""
 
     route: RouteInfo
 
 
 @dataclass(frozen=True, slots=True)
 class AppCreated(_AppEvent):
-    """The app is built and its services have started."""
+    """`app` is built and its services have started."""
 
 
 @dataclass(frozen=True, slots=True)
 class ServerStarting(_AppEvent):
-    """rakuda's server listens at `url` and is about to take requests."""
+    """rakuda's server listens at `url` and is about to take requests for `app`."""
 
     url: str
 
 
 @dataclass(frozen=True, slots=True)
 class ShutdownStarted(_AppEvent):
-    """The app was told to stop. Its services are still open."""
+    """`app` was told to stop. Its services are still open."""
 
 
 @dataclass(frozen=True, slots=True)
 class ShutdownComplete(_AppEvent):
-    """The app's services are closed."""
+    """The services of `app` are closed."""
 
 
 @dataclass(frozen=True, slots=True)
 class RequestReceived(_RequestEvent):
-    """A request has been matched, and no middleware has run yet."""
+    """`request` has been matched, and no middleware has run yet."""
 
 
 @dataclass(frozen=True, slots=True)
 class RequestCompleted(_RequestEnded):
-    """A request ended with a status below 500."""
+    """`request` ended with a `status` below 500, after `duration` seconds and its clean-up."""
 
 
 @dataclass(frozen=True, slots=True)
 class RequestFailed(_RequestEnded):
-    """A request ended with a 5xx status, or its stream broke."""
+    """`request` ended after `duration` seconds with a 5xx `status`, or its stream broke.
+
+    `exception` is the cause, if one was raised.
+    """
 
     exception: BaseException | None
 
 
 @dataclass(frozen=True, slots=True)
 class ViewExecuting(_RequestEvent):
-    """The arguments are bound, and the view is about to be called."""
+    """The arguments are bound, and the view is about to be called for `request`."""
 
 
 @dataclass(frozen=True, slots=True)
 class ViewSucceeded(_RequestEvent):
-    """The view returned after `duration` seconds."""
+    """The view returned after `duration` seconds, or raised a redirect, for `request`."""
 
     duration: float
 
 
 @dataclass(frozen=True, slots=True)
 class ViewFailed(_RequestEvent):
-    """The view raised something other than an HTTP error."""
+    """The view crashed on `request`: it raised `exception`, which is no HTTP error."""
 
     exception: Exception
 
 
 @dataclass(frozen=True, slots=True)
 class DeclaredErrorRaised(_RequestEvent):
-    """The view raised an HTTP error that its route declares, or that needs no declaring."""
+    """The view raised `error`, which the route of `request` declares or need not declare."""
 
     error: HTTPError
 
 
 @dataclass(frozen=True, slots=True)
 class UndeclaredErrorRaised(_RequestEvent):
-    """The view raised an HTTP error that its route does not declare."""
+    """The view raised `error`, an HTTP error that the route of `request` does not declare."""
 
     error: HTTPError
 
 
 @dataclass(frozen=True, slots=True)
 class ParamsInvalid(_RequestEvent):
-    """The path, query, headers or cookies were refused."""
+    """The path, query, headers or cookies of `request` were refused, with `error`."""
 
     error: HTTPError
 
 
 @dataclass(frozen=True, slots=True)
 class BodyMalformed(_RequestEvent):
-    """The body was refused for its size, media type or syntax."""
+    """The body of `request` was refused for its size, media type or syntax, with `error`."""
 
     error: HTTPError
 
 
 @dataclass(frozen=True, slots=True)
 class BodyInvalid(_RequestEvent):
-    """The body or form holds values that are not valid."""
+    """The body or form of `request` holds values that are not valid, which `error` lists."""
 
     error: ValidationFailed
 
 
 @dataclass(frozen=True, slots=True)
 class OutputInvalid(_RequestEvent):
-    """What the view returned could not be sent as its declared type."""
+    """The view's result for `request` could not be sent as its type. `exception` says why."""
 
     exception: Exception
 
 
 @dataclass(frozen=True, slots=True)
 class AuthenticationFailed(_RequestEvent):
-    """A route needs an identity and got none, or the authenticator refused the request."""
+    """`request` needs an identity and has none, or the authenticator refused it."""
 
 
 @dataclass(frozen=True, slots=True)
 class AuthorizationDenied(_RequestEvent):
-    """The identity lacks a scope or role that the route needs."""
+    """`identity` lacks a scope or role that the route of `request` needs."""
 
     identity: Identity

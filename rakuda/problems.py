@@ -163,9 +163,15 @@ class Finding:
 
 
 class ConfigurationError(Exception):
-    """Every problem that was found before the first request.
+    """Every problem that was found before the first request. Print it to see them all.
 
-    An app refuses to start with `ConfigurationError("What is wrong.", fix="what to do.")`.
+    Each of its `problems` has a `message`, `locations` and a `fix`. Your own code may raise it:
+
+        raise ConfigurationError("The database is too old.", fix="run the migrations.")
+
+    Args:
+        message: What is wrong.
+        fix: What to do about it.
     """
 
     __module__ = "rakuda"

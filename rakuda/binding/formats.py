@@ -44,8 +44,11 @@ Email: TypeAlias = Annotated[
     msgspec.Meta(pattern=_EMAIL, max_length=254, extra_json_schema={"format": "email"}),
     ForPydantic(_EMAIL, 254, "email"),
 ]
+"""A `str` that as an input must be an e-mail address, of at most 254 characters."""
+
 Url: TypeAlias = Annotated[
     str,
     msgspec.Meta(pattern=_URL, max_length=2048, extra_json_schema={"format": "uri"}),
     ForPydantic(_URL, 2048, "uri"),
 ]
+"""A `str` that as an input must be an http or https URL, of at most 2,048 characters."""

@@ -21,24 +21,50 @@ class Query(Marker):
 
 
 class Header(Marker):
-    """From the header `name`: by default the parameter's name, with hyphens for underscores."""
+    """From a request header.
+
+        def greet(accept_language: Annotated[str, Header()] = "en") -> ...
+
+    Args:
+        name: The header's name; by default the parameter's, with hyphens for underscores.
+    """
 
     source = "header"
 
 
 class Cookie(Marker):
-    """From the cookie `name`."""
+    """From a cookie.
+
+        def page(theme: Annotated[str | None, Cookie(name="ui-theme")] = None) -> ...
+
+    Args:
+        name: The cookie's name, if it is not the parameter's.
+    """
 
     source = "cookie"
 
 
 class Form(Marker):
-    """From the form field `name`. On a model, each of its fields comes from the form."""
+    """From a form field. On a model, each of its fields comes from the form.
+
+        def sign_up(user: Annotated[SignUp, Form()]) -> ...
+
+    Invalid input gets a 422. To show the errors in a page instead, take a `Submission[SignUp]`.
+
+    Args:
+        name: The form field's name, if it is not the parameter's.
+    """
 
     source = "form"
 
 
 class Body(Marker):
-    """The JSON body or, with `name`, that member of it."""
+    """From the JSON body. A parameter named `body` needs no marker.
+
+        def rename(title: Annotated[str, Body(name="title")]) -> ...
+
+    Args:
+        name: Take this member of the body, in place of the whole.
+    """
 
     source = "body"

@@ -403,9 +403,13 @@ class Configurator:
         self._record.add(self._group, action)
 
     def add_subscriber(self, event_type: type[E], fn: Callable[[E], object]) -> None:
-        """Call `fn(event)` for each of the whole app's events of this class or a subclass.
+        """Call `fn(event)` for the whole app's events of one kind.
 
-        config.add_subscriber(rakuda.events.RequestCompleted, count)
+            config.add_subscriber(RequestCompleted, count)
+
+        Args:
+            event_type: A class from `rakuda.events`, which includes its subclasses.
+            fn: Runs on the event's thread. If it fails, that is logged and changes no answer.
         """
         self._add(a.SubscriberAction, {}, fn, event_type)
 

@@ -63,7 +63,8 @@ def route(pattern: str, **options: Unpack[RouteOptions]) -> Callable[[F], F]:
         roles: The identity must have one of these.
         services: Made after the guards and before the view, and not passed to it.
         max_body: The largest request body, in bytes. A larger one gets a 413.
-        max_fields, max_files: The most fields (1,000) and files (100) of a form.
+        max_fields: The most fields of a form; by default 1,000.
+        max_files: The most files of a form; by default 100.
         validate_output: Also check the result's values against the return annotation.
         allow_overlap: Accept that a request may match this route and one that is no more specific.
         override: Replace another route that takes the same requests or has the same `name`.

@@ -63,6 +63,15 @@ class VerbOptions(SharedOptions, total=False):
 
 
 class RouteOptions(VerbOptions, total=False):
+    """The options of `route()` and `add_route()`, for a function of yours that passes them on.
+
+        def staff_route(pattern: str, **options: Unpack[RouteOptions]) -> Callable[[F], F]:
+            options["roles"] = ["staff"]
+            return route(pattern, **options)
+
+    `rakuda.route` describes each. A later release may add more.
+    """
+
     method: str | Words
 
 

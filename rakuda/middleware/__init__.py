@@ -2,7 +2,7 @@
 
 from rakuda.middleware.access_log import AccessLog
 from rakuda.middleware.cors import CORS
-from rakuda.middleware.csrf import CSRF
+from rakuda.middleware.csrf import CSRF, CSRFRefused
 from rakuda.middleware.etag import ETag
 from rakuda.middleware.from_wsgi import FromWSGI
 from rakuda.middleware.gzip import Gzip
@@ -19,6 +19,7 @@ __all__ = [
     "CORS",
     "CSRF",
     "AccessLog",
+    "CSRFRefused",
     "ETag",
     "FromWSGI",
     "Gzip",

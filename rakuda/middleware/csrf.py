@@ -27,29 +27,51 @@ _COOKIE = r"v1\.[A-Za-z0-9_-]{43}"
 _TOKEN = re.compile(rf"v1\.([A-Za-z0-9_-]{{22}})\.({SIGNATURE})")
 
 
-class CSRFCrossOrigin(Forbidden):
+class CSRFRefused(Forbidden):
+    """The 403 with which `CSRF` refuses a request. Handle it to show a page of your own.
+
+        @error_handler(CSRFRefused)
+        def stale_form(request: Request, exc: CSRFRefused) -> Response:
+            return responses.html("<p>Please reload the page.</p>", status=403)
+
+    Its `code` says which check failed: "csrf_cross_origin", "csrf_cookie_missing",
+    "csrf_token_missing" or "csrf_token_invalid".
+    """
+
+
+class CSRFCrossOrigin(CSRFRefused):
     """The request comes from a page of another origin."""
 
 
-class CSRFCookieMissing(Forbidden):
+class CSRFCookieMissing(CSRFRefused):
     """The request has no CSRF cookie."""
 
 
-class CSRFTokenMissing(Forbidden):
+class CSRFTokenMissing(CSRFRefused):
     """The request has no CSRF token."""
 
 
-class CSRFTokenInvalid(Forbidden):
+class CSRFTokenInvalid(CSRFRefused):
     """The CSRF token was not made for this visitor."""
 
 
 class CSRF(Checked):
     """Refuses a request that changes something, unless it comes from one of this site's pages.
 
-    The browser must name this origin or one of `trusted_origins`, and `request.csrf_token` must
-    come back in the form field `field` or the header `header`. `exempt(request)` returns True for
-    a request that needs no check, such as a webhook's. With `exempt_bearer`, a caller who is
-    identified by a bearer token needs no CSRF token. For `secret` and `secure`, see Sessions.
+        config.use(Sessions(secret), CSRF(secret))
+
+    Each form must send `request.csrf_token` back. A refusal is a `CSRFRefused`, which is a 403.
+
+    Args:
+        secret: At least 32 characters, or a list of such. `Sessions` may share it.
+        trusted_origins: Other origins whose pages may post here. They still need a token.
+        field: The form field that holds the token.
+        header: The header in which a script sends it instead.
+        cookie_name: When the cookie is Secure, `__Host-` goes before it.
+        secure: By default the cookie is Secure, except over plain HTTP to localhost.
+        same_site: "lax", "strict" or "none", which a trusted origin on another site needs.
+        exempt: `exempt(request)` returns True for one that needs no check, such as a webhook's.
+        exempt_bearer: A caller who is identified by a bearer token needs no CSRF token.
     """
 
     _if_twice = "and a form holds only one token"

@@ -12,10 +12,15 @@ from rakuda.responses.wsgi import call_wsgi
 
 
 class FromWSGI(Checked):
-    """Runs WSGI middleware on a group or route. `factory(app)` is called once, and wraps `app`.
+    """Runs WSGI middleware on a group or route.
+
+        config.use(FromWSGI(lambda app: SomeMiddleware(app, option=1)))
 
     The route is matched before it runs, and exceptions reach it as responses. So one that
     rewrites the path or catches exceptions must wrap the whole App instead.
+
+    Args:
+        factory: Is called once with a WSGI app, and returns that app inside the middleware.
     """
 
     def __init__(self, factory: Callable[[WSGIApplication], WSGIApplication]) -> None:

@@ -42,9 +42,18 @@ _FLASHES_CUT = (
 class Sessions(Checked):
     """Provides `request.session`, a dict of JSON values that visitors can read but not change.
 
-    `secret` has at least 32 characters. To replace it, pass a list: the first signs, and all are
-    accepted. A session ends `max_age` seconds after its last change. By default the cookie is
-    Secure, except over plain HTTP to localhost.
+        config.use(Sessions(settings.secret))
+
+    It is kept in a signed cookie of at most 4 KB, and the server stores nothing.
+
+    Args:
+        secret: At least 32 characters. To replace it, pass `[new, old]`: the first signs, and all
+            are accepted.
+        cookie_name: With the prefix `__Host-`, browsers let no subdomain set the cookie.
+        max_age: Seconds from a session's last change until it ends.
+        secure: By default the cookie is Secure, except over plain HTTP to localhost.
+        same_site: "lax", "strict" or "none".
+        domain: Shares the cookie with this domain's subdomains.
     """
 
     _if_twice = "and there is only one request.session"

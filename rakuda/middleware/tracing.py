@@ -25,9 +25,14 @@ _LONGEST_VALUE = 1000
 
 
 class Tracing(Checked):
-    """Runs each request in a server span, named by its route, that continues `traceparent`.
+    """Runs each request in an OpenTelemetry server span. Needs the extra `tracing`.
 
-    The spans go to `tracer_provider`, by default OpenTelemetry's global one.
+        config.use(Tracing())
+
+    The span is named by the route, and continues the caller's `traceparent`.
+
+    Args:
+        tracer_provider: Where the spans go; by default OpenTelemetry's global one.
     """
 
     _if_twice = "and get two server spans"

@@ -18,10 +18,15 @@ class UntrustedHost(BadRequest):
 
 
 class TrustedHosts(Checked):
-    """Answers 400 unless the Host header names one of `hosts`, on any port.
+    """Answers 400 unless the Host header names one of your hosts, on any port.
 
-    "*.example.com" covers the subdomains at any depth, but not example.com itself. Further in,
-    `request.absolute_url_for` may use the host that has passed.
+        config.use(TrustedHosts(["example.com", "*.example.com"]))
+
+    Further in, `request.absolute_url_for` may use the host that has passed.
+
+    Args:
+        hosts: Names or addresses. "*.example.com" covers the subdomains at any depth, but not
+            example.com itself.
     """
 
     def __init__(self, hosts: Iterable[str]) -> None:

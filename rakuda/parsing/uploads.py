@@ -27,12 +27,15 @@ class UploadFile(SpooledTemporaryFile[bytes]):
 class Upload:
     """A file from a multipart form. It is closed, and its storage freed, when the request ends.
 
-    `filename` is safe to use as the last part of a path. `content_type` is the client's word,
-    and so is `charset`, which is None if it gave none. `file` is open for reading, and `size`
-    is in bytes.
-
         def add_photo(photo: Upload) -> None:
             photo.save(FOLDER / photo.filename)
+
+    Attributes:
+        file: The content, open for reading.
+        filename: The client's name for it, made safe to use as the last part of a path.
+        content_type: The media type that the client gave, unchecked.
+        size: In bytes.
+        charset: The charset that the client gave, or None.
     """
 
     __slots__ = ("charset", "content_type", "file", "filename", "size")

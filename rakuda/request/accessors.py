@@ -130,7 +130,10 @@ class SafeRequest(BaseRequest):
 
     @property
     def GET(self) -> GetDict:
-        """The query's fields. Changing them changes the query."""
+        """The query's fields: `get("q")` gives the last of a name, and `getall("tag")` every one.
+
+        Changing them changes the query.
+        """
         environ = self.environ
         text = environ.get("QUERY_STRING", "")
         if self._query is None or self._query[0] is not text or self._query[1].env is not environ:
@@ -139,7 +142,10 @@ class SafeRequest(BaseRequest):
 
     @property
     def POST(self) -> MultiDict[str, str | Upload]:  # type: ignore[override]
-        """The form's fields and files; empty if the body is no form."""
+        """The form's fields, as text, and its files, as `Upload`s; empty if the body is no form.
+
+        A malformed or oversized form raises a 4xx, which no route needs to declare.
+        """
         pairs = self._read_form()
         return MultiDict.view_list([] if pairs is None else pairs)
 
@@ -219,7 +225,10 @@ class SafeRequest(BaseRequest):
 
     @property
     def json(self) -> Any:
-        """The body, decoded from JSON."""
+        """The body, decoded from JSON and not validated. For that, take a parameter named `body`.
+
+        A malformed or oversized body raises a 4xx, which no route needs to declare.
+        """
         return parse_json(read_json(self.environ, self._max_body()))
 
     @json.setter

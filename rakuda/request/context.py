@@ -33,13 +33,16 @@ class RouteInfo(Protocol):
         """The method and the path."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """The name for `url_for`."""
 
     @property
-    def view(self) -> Callable[..., Any]: ...
+    def view(self) -> Callable[..., Any]:
+        """The function that answers; for a mount, the WSGI app."""
 
     @property
-    def tags(self) -> tuple[str, ...]: ...
+    def tags(self) -> tuple[str, ...]:
+        """Its `tags=`, with those of its groups."""
 
 
 class Monitor(Protocol):

@@ -220,6 +220,14 @@ class Request(SafeRequest):
 
 
 Handler: TypeAlias = Callable[[Request], Response]
+"""The type of a middleware's `call_next`, which runs all that lies further in.
+
+    def stamp(request: Request, call_next: Handler) -> Response:
+        return call_next(request)
+
+An exception from further in comes back as its response, and is in `request.exception`.
+"""
+
 Middleware: TypeAlias = Callable[[Request, Handler], Response]
 
 

@@ -26,7 +26,13 @@ T = TypeVar("T")
 
 @final
 class App:
-    """An immutable WSGI app, made by `Configurator.make_wsgi_app()`."""
+    """An immutable WSGI app, for any WSGI server. `Configurator.make_wsgi_app()` makes it.
+
+        with config.make_wsgi_app() as app:  # closes its services afterwards
+            rakuda.serve(app)
+
+    A view, a request service or a task gets it through a parameter of this type.
+    """
 
     __module__ = "rakuda"
     __slots__ = ("__weakref__", "_dispatcher", "_first_steps", "_lifecycle", "_literals", "_shared")
@@ -87,7 +93,10 @@ class App:
         return self._shared.tree
 
     def service(self, type: Callable[..., T], /) -> T:
-        """The app-lifetime service that is registered for `type`."""
+        """The app-lifetime service that is registered for `type`: `app.service(Engine)`.
+
+        Raises LookupError for any other. For a request service, use `app.call` or `app.work`.
+        """
         service: T = self._shared.services.for_app(type)
         return service
 
@@ -121,7 +130,12 @@ class App:
         return Work(self._shared.services, given)
 
     def url_for(self, name: str, /, **values: object) -> str:
-        """As `Request.url_for`, but without the SCRIPT_NAME that only a request has."""
+        """The path of a named route. Values that its pattern does not name become the query.
+
+            app.url_for("user", id=7, tab="posts")  # "/users/7?tab=posts"
+
+        It lacks the SCRIPT_NAME that only a request has, so in a view use `request.url_for`.
+        """
         return self._shared.urls.build(name, values)
 
     def absolute_url_for(self, name: str, /, **values: object) -> str:

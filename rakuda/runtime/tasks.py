@@ -129,7 +129,8 @@ class _Added(Tasks):
                     f"{name_of(closing.get(id(value), type(value)))}, which is closed by then. "
                     "Fix: pass plain values such as an id, and let the task take its own services."
                 )
-        self._tasks.append(_Task(fn, args, kwargs, copy_context(), unit.exception))
+        answered = None if isinstance(unit, Work) else unit.exception
+        self._tasks.append(_Task(fn, args, kwargs, copy_context(), answered))
 
     def settle(self, mark: int, error: BaseException | None, failed_at: int | None) -> None:
         """The services from `mark` on have closed, and `error` stands.

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from types import MethodType
-from typing import Any, NamedTuple, TypeVar, final
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, final
 from weakref import WeakKeyDictionary
 
 from rakuda.auth import Identity
@@ -29,12 +29,20 @@ class _Unfilled(TypeError, LookupError):
 
 @final
 class Work:
-    """A unit of work, from `app.work()`. It has request services of its own, as a request has."""
+    """A unit of work: it has request services of its own, outside any request.
+
+        with app.work() as work:
+            work.service(Session).add(report)
+
+    Only `app.work()` makes one. As the block ends, the services' clean-up runs and sees any
+    exception, so a transaction commits or rolls back.
+    """
 
     __module__ = "rakuda"
 
     # The names below are a Request's, so that the same code opens and closes the services.
-    exception = None
+    if not TYPE_CHECKING:  # it is always None, so no editor should offer it
+        exception = None
 
     def __init__(self, services: Services, given: Mapping[Any, object] | None = None) -> None:
         if services.is_closed:

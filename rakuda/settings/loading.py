@@ -47,6 +47,7 @@ def load(
     Each source overrides the one before.
 
     Args:
+        settings: The class. Its fields' types say how each value is read.
         file: A TOML file, which must exist.
         env_prefix: Read variables such as `SHOP_DEBUG` and `SHOP_DATABASE__URL`. With
             `SHOP_SECRET_FILE`, the value of `secret` is what that file holds.
