@@ -2,9 +2,12 @@
 
 import gc
 import shutil
+import sys
 
 import pytest
 from playwright.sync_api import sync_playwright
+from support import ROOT
+from support.commands import run
 from support.databases import Redis, running_postgresql
 
 CHROMIUM_FLAGS = [
@@ -18,6 +21,14 @@ CHROMIUM_FLAGS = [
     # Only loopback resolves, so no page under test can depend on the network.
     "--host-resolver-rules=MAP * ~NOTFOUND,EXCLUDE localhost,EXCLUDE *.localhost,EXCLUDE 127.0.0.1",
 ]
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    """The project's wheel, built by way of the sdist."""
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from support import ROOT
+from support.commands import run
 from support.servers import fetch
 
 APP = """\
@@ -24,19 +25,6 @@ config = Configurator()
 config.scan()
 config.add_openapi(title="Double", version="1")
 """
-
-
-def run(*command, cwd=None):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-@pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    run(sys.executable, "-m", "build", "--outdir", folder, ROOT)  # by way of the sdist
-    return next(folder.glob("*.whl"))
 
 
 def test_wheel_holds_every_file_of_the_package_and_no_other(wheel):
