@@ -28,8 +28,14 @@ _LISTED_CUTS = 20
 class Server:
     """Serves a WSGI app on background threads, from `start()` to `stop()` or in a `with` block.
 
-    If `app` is an App inside WSGI middleware, pass that App as `wraps`, so that it still gets
-    its life cycle and sets the body limit.
+        with Server(app, port=0) as server:
+            urlopen(server.url + "/health")
+
+    Args:
+        app: An App, or any WSGI app.
+        wraps: The App, if `app` is WSGI middleware around it. It then still gets its life cycle
+            and sets the body limit.
+        **options: As for `rakuda.serve`.
     """
 
     def __init__(
@@ -184,7 +190,30 @@ class Server:
 def serve(app: WSGIApplication, *, wraps: App | None = None, **options: Unpack[Keywords]) -> None:
     """Serve until SIGTERM or SIGINT, finish the accepted requests, close the App and return.
 
-    Raises SystemExit(1) if the deadline or a second signal cut the shutdown short.
+        rakuda.serve(config.make_wsgi_app(), host="0.0.0.0", port=8000)
+
+    It needs the main thread. On another, use `rakuda.server.Server`.
+
+    Args:
+        app: An App, or any WSGI app.
+        wraps: The App, if `app` is WSGI middleware around it.
+        host: By default "127.0.0.1". "0.0.0.0" is every IPv4 interface, and "::" every one.
+        port: By default 8080. 0 picks a free one.
+        unix_socket: A path to listen on instead.
+        unix_socket_mode: Who may connect to it; by default 0o600.
+        threads: How many views run at once; by default 8.
+        connection_limit: How many connections may be open; by default 4,096.
+        header_timeout: Seconds in which a request's headers must arrive; by default 30.
+        idle_timeout: Seconds for which a client may be silent; by default 120.
+        queue_timeout: Seconds of waiting for a thread, after which a request gets a 503.
+        shutdown_timeout: Seconds that a shutdown may take; by default 30.
+        url_prefix: Becomes SCRIPT_NAME, whether or not a proxy strips it from the path.
+        trusted_proxy: The addresses or networks of your proxies, or "*".
+        trusted_proxy_count: How many proxies a request passes; by default 1.
+        trusted_proxy_headers: Those that they set; by default X-Forwarded-For and -Proto.
+
+    Raises:
+        SystemExit: With 1, if the deadline or a second signal cut the shutdown short.
     """
     server = Server(app, wraps=wraps, **options)
     if threading.current_thread() is not threading.main_thread():
