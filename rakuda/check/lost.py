@@ -9,6 +9,7 @@ import re
 import sys
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 from rakuda.check.codes import warning
 from rakuda.check.project import Project
@@ -17,6 +18,7 @@ from rakuda.introspect.signatures import innermost
 from rakuda.introspect.sources import decorated_in
 from rakuda.problems import Finding, Location
 
+_MAX_FILES = 10_000
 _OF_TESTS = re.compile(r"^\s*(import|from) (pytest|unittest|webtest)\b|^class Test", re.M)
 _MAKES_APP = re.compile(r"\bConfigurator\(")
 _NOT_THE_APP = ("tests", "test", "testing", "conftest", "docs", "examples", "__main__")
@@ -116,10 +118,10 @@ class _Search:
         """The dotted name and path of each module that may belong to this app."""
         top = top_folder(self._home.path)
         if is_package(top):
-            return list(_modules(top, os.path.basename(top) + "."))
+            return _few(_modules(top, os.path.basename(top) + "."))
         # Beside a script there may be other apps, whose modules are theirs.
         units: dict[str, list[tuple[str, str]]] = {}
-        for module, path in _modules(top, ""):
+        for module, path in _few(_modules(top, "")):
             units.setdefault(module.partition(".")[0], []).append((module, path))
         own = {self._name, *(each.target.partition(".")[0] for each in self._project.tree.scans)}
         apps = {
@@ -221,6 +223,12 @@ def _holds_tests(file: SourceFile) -> bool:
     functions = [each for each in file.tree.body if isinstance(each, ast.FunctionDef)]
     has_test = any(each.name.startswith("test") and not each.decorator_list for each in functions)
     return has_test or bool(_OF_TESTS.search(file.text))
+
+
+def _few(modules: Iterator[tuple[str, str]]) -> list[tuple[str, str]]:
+    """None of them if there are too many for one project, as beside a script in a home folder."""
+    found = list(islice(modules, _MAX_FILES + 1))
+    return found if len(found) <= _MAX_FILES else []
 
 
 def _modules(folder: str, prefix: str) -> Iterator[tuple[str, str]]:

@@ -267,6 +267,8 @@ class Expressions:
             if part := v.part_of(one):
                 is_within = type(node.ops[0]) in (ast.In, ast.NotIn) and type(other) is not v.Items
                 self.note(f.Tested(self.at(node), part, other, is_within))
+        if v.part_of(right) == "request.matchdict":
+            self.expected = tuple({*self.expected, KeyError})
         is_same = _is_same(left, right, type(node.ops[0]))
         if is_same is None:
             return None

@@ -222,6 +222,8 @@ def tenant(request, call_next):
     response = call_next(request)
     response.headers["X-Seen"] = str(request.state.started)
     response.audited = True
+    if "org" in request.matchdict:
+        response.headers["X-Org"] = request.matchdict["org"]
     if request.route is not None:
         response.headers["X-Route"] = request.route.name
     return response
