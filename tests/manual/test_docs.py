@@ -1,18 +1,49 @@
 """Runs the code that the README and the manual show.
 
 The Python blocks of a page run in order, as one script, in an empty folder. A block whose fence
-says `file=path` is written to that path first, and is not run by itself.
+says `file=path` is written to that path first, and is not run by itself. On a how-to page, each
+`sh` block is run too, with the files above it in place. A `console` block is never run.
 """
 
+import json
+import os
 import re
 import subprocess
 import sys
+import sysconfig
 
 import pytest
 from support import ROOT
 from support.pages import BLOCK, blocks
+from support.servers import fetch, serve_command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+HOW_TO = ROOT / "docs/how-to"
+
+
+def run(command, folder):
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+    env = {**os.environ, "PATH": path}
+    got = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=120)
+    assert got.returncode == 0, got.stdout + got.stderr
+
+
+def follow(page, folder):
+    """Does in `folder` all that the page shows."""
+    script = ""
+    for language, file, code, line in blocks(page):
+        if file:
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / file).write_text(code)
+            if language == "python":
+                compile(code, file, "exec")
+        elif language == "sh" and page.parent == HOW_TO:
+            run(["sh", "-e", "-c", code], folder)
+        elif language == "python":
+            # Padded, so that a traceback's line numbers are those of the page.
+            script += "\n" * (line - script.count("\n")) + code
+    (folder / "page.py").write_text(script)
+    run([sys.executable, "-c", "import page"], folder)
 
 
 @pytest.mark.parametrize(
@@ -21,27 +52,25 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     ids=lambda page: page.stem,
 )
 def test_code_of_page_runs(page, tmp_path):
-    script = ""
-    for language, file, code, line in blocks(page):
-        if file:
-            (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / file).write_text(code)
-            if language == "python":
-                compile(code, file, "exec")
-        elif language == "python":
-            # Padded, so that a traceback's line numbers are those of the page.
-            script += "\n" * (line - script.count("\n")) + code
-    (tmp_path / "page.py").write_text(script)
+    follow(page, tmp_path)
 
-    got = subprocess.run(
-        [sys.executable, "-c", "import page"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
 
-    assert got.returncode == 0, got.stdout + got.stderr
+def test_commands_of_the_dockerfile_serve_with_a_secret_file(tmp_path):
+    follow(HOW_TO / "container.md", tmp_path)
+    (tmp_path / ".env").unlink()  # as .dockerignore has it
+    dockerfile = (tmp_path / "Dockerfile").read_text().replace("0.0.0.0", "127.0.0.1")
+    probe, command = map(json.loads, re.findall(r"CMD (\[.*)", dockerfile))
+    assert command[:2] == ["rakuda", "serve"]
+    arguments = ["0" if each == "8080" else each for each in command[2:]]
+    env = {"SHOP_SECRET_FILE": "secrets/shop_secret"}
+
+    with serve_command(*arguments, cwd=tmp_path, env=env) as server:
+        run([each.replace("http://127.0.0.1:8080", server.url) for each in probe], tmp_path)
+        assert fetch(server.url).status == 200
+        assert server.stop() == 0
+
+    got = [json.loads(line)["path"] for line in server.output.splitlines() if line[:1] == "{"]
+    assert got == ["/"]
 
 
 def anchors(page):
