@@ -42,8 +42,11 @@ class Identity:
     """
 
     id: str | int
+    """Your own key for the caller."""
     scopes: Collection[str] = ()
+    """What the caller may do. A guard needs all of its `scopes=` to be here."""
     roles: Collection[str] = ()
+    """What the caller is. A guard needs one of its `roles=` to be here."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +65,7 @@ class _InAuthorization:
 
     __slots__ = ()
     word: str
+    """What stands before the credential in the Authorization header."""
 
     def _source(self) -> tuple[str, str]:
         return "authorization", self.word.lower()

@@ -147,11 +147,16 @@ class HTTPError(_Typed):
     """
 
     status: ClassVar[int] = 500
+    """The answer's status."""
     title: ClassVar[str] = "Internal Server Error"
+    """Names the kind of error for people; by default the phrase of `status`."""
     code: ClassVar[str] = "http_error"
+    """Names the kind of error for programs; by default the class's name in snake case."""
 
     detail: str | None = _argument(default=None, kw_only=False)
+    """Text for the client about this one case, or None."""
     headers: Headers = _argument(default=())
+    """More headers for the answer."""
 
     _detail_names: ClassVar[tuple[str, ...]] = ()
     # True for an error that no route has to declare.
@@ -340,6 +345,7 @@ class ValidationFailed(HTTPError):
 
     status = 422
     errors: Sequence[InputError] = _argument(default=())
+    """Each invalid input, with its `source`, `field` and `message`."""
 
     def __init__(
         self,

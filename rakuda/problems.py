@@ -180,6 +180,7 @@ class ConfigurationError(Exception):
         if isinstance(message, str):
             message = [Problem(message, (Location.of_caller(),), fix or "")]
         self.problems = tuple(message)
+        """Each has a `message`, a `fix`, and `locations` with `file` and `line`."""
         super().__init__(self.problems)
 
     def __str__(self) -> str:

@@ -99,7 +99,7 @@ class Configurator:
 
             config.add_route("GET /users/{id:int}", user, errors=[NotFound])
 
-        The pattern and the options are those of `rakuda.route`.
+        `pattern` and the options are those of `rakuda.route`.
         """
         self._route(None, pattern, view, options)
 

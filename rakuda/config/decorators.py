@@ -90,6 +90,7 @@ def use(middleware: Any = None, /, **options: Any) -> Any:
             return call_next(request)
 
     Args:
+        middleware: The function. With no options, write `@use` without parentheses.
         before: Middleware, its class or a list of them, that this one runs outside of.
         after: Likewise, those that this one runs inside of.
         group: The name of the group to join; by default the one that scans the module.
@@ -114,6 +115,7 @@ def service(factory: Any = None, /, **options: Any) -> Any:
     The factory may take inputs: from the path by name, or with `Query()`, `Header()` or `Cookie()`.
 
     Args:
+        factory: The class or function. With no options, write `@service` without parentheses.
         type: The type that asks for it; by default the class, or the return annotation.
         lifetime: "request" (the default) makes one for each request that needs it, "app" just one.
         errors: The `HTTPError` classes that it may raise, for OpenAPI.

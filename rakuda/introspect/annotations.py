@@ -29,7 +29,9 @@ class Marker:
     """In `Annotated`, says where a parameter comes from."""
 
     source: ClassVar[Source]
+    """The part of the request, as a 422 names it."""
     name: str | None = None
+    """The input's name for the client, if it is not the parameter's."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,9 +28,14 @@ _to_json = json.JSONEncoder(separators=(",", ":")).encode  # ASCII only, so alwa
 
 
 class AccessLog(Checked):
-    """Logs each request at INFO, as a line of text or of JSON; a stream when it has ended.
+    """Logs each request at INFO; a stream when it has ended.
 
-    The query may hold secrets, so it is only logged with `query=True`.
+        config.use(RequestId(), AccessLog(format="json"))
+
+    Args:
+        format: A line of "text" or of "json".
+        logger: Where to log: a logger or its name.
+        query: Log the query too. It may hold secrets.
     """
 
     _if_twice = "and be logged twice"

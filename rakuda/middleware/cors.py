@@ -25,10 +25,15 @@ class CORSRefused(Forbidden):
 class CORS(Checked):
     """Lets scripts from other origins call these routes and read the answers.
 
-    `origins` holds origins such as "https://example.com" and "https://*.example.com", or just
-    "*". `methods` (by default any) and `headers` (["*"] for any) are what a script may send;
-    `expose_headers` is what it may read. `credentials` lets it send cookies. Browsers keep a
-    preflight's answer for `max_age` seconds.
+        config.use(CORS(origins=["https://app.example.com"], credentials=True))
+
+    Args:
+        origins: Such as "https://example.com" and "https://*.example.com", or just "*".
+        methods: Those that a script may use; by default any.
+        headers: Those that it may send; ["*"] for any.
+        expose_headers: Those of the answer that it may read.
+        credentials: Let it send cookies.
+        max_age: Seconds for which browsers keep a preflight's answer.
     """
 
     _if_twice = "and the outer one would answer every preflight"

@@ -29,10 +29,17 @@ _FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 
 
 class Metrics(Checked):
-    """Counts and times requests by method, route pattern and status. Route `view` to show them.
+    """Counts and times requests by method, route pattern and status. Needs the extra `metrics`.
 
-    `namespace` goes before each metric's name, and `buckets` are in seconds. By default the
-    metrics are this object's own, and `view` adds those of prometheus-client's default registry.
+        metrics = Metrics()
+        config.use(metrics)
+        config.get("/metrics", metrics.view, hidden=True)
+
+    Args:
+        namespace: Goes before each metric's name.
+        buckets: The upper bounds of the durations, in seconds.
+        registry: The prometheus-client registry to join. By default the metrics are this object's
+            own, and `view` adds those of the default registry.
     """
 
     _if_twice = "and be counted twice"
@@ -116,7 +123,7 @@ class Metrics(Checked):
             )
 
     def view(self, request: Request) -> Response:
-        """The metrics, for Prometheus to scrape."""
+        """A view that gives Prometheus the metrics, in the format that `request` accepts."""
         from prometheus_client.exposition import choose_encoder
 
         try:

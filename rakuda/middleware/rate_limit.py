@@ -38,12 +38,20 @@ _WHILE_DOWN = {
 
 
 class RateLimit(Checked):
-    """Answers 429 to a client that goes over `limit`, such as "100/minute" or "5/second;500/hour".
+    """Answers 429 to a client that goes over a limit. Needs the extra `limits`.
 
-    `by` tells clients apart: "address", "identity" (the address where there is none), or a
-    function that gives a request's key, or None for no limit. All routes under one RateLimit
-    share its count. With a Redis URL as `storage`, so do all processes that use the same `name`;
-    `on_failure` says what happens while Redis is down.
+        config.post("/login", login, middleware=[RateLimit("5/minute")])
+
+    All routes under one RateLimit share its count.
+
+    Args:
+        limit: Such as "100/minute" or "5/second;500/hour".
+        by: Tells clients apart: "address", "identity" (the address where there is none), or a
+            function that gives a request's key, or None for no limit.
+        storage: A Redis URL, to count across processes. By default each counts by itself.
+        name: Needed with Redis, where limits with the same name and rate share a count.
+        on_failure: While Redis is down, "local" counts in each process, "allow" admits all, and
+            "refuse" answers 503.
     """
 
     _if_twice = "and be counted twice"

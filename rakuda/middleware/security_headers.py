@@ -47,9 +47,18 @@ _KEYWORDS = ("self", "none", "unsafe-inline", "unsafe-eval", "strict-dynamic", "
 class SecurityHeaders(Checked):
     """Adds Content-Security-Policy, HSTS, nosniff, and the frame and referrer policies.
 
-    `{nonce}` in `csp` stands for `request.csp_nonce`. None leaves a header out, and `extra` adds
-    others. A header that the response already has is kept. Where a request passes through several
-    SecurityHeaders, only the innermost counts.
+        config.use(SecurityHeaders(frame_options="SAMEORIGIN"))
+
+    None leaves a header out. A header that the response already has is kept. Where a request
+    passes through several SecurityHeaders, only the innermost counts.
+
+    Args:
+        csp: The Content-Security-Policy, in which `{nonce}` stands for `request.csp_nonce`.
+        csp_report_only: Have browsers report what breaks the policy, and not block it.
+        hsts: The value of Strict-Transport-Security.
+        frame_options: Who may show the page in a frame: "DENY" or "SAMEORIGIN".
+        referrer_policy: The value of Referrer-Policy.
+        extra: More headers, by name.
     """
 
     def __init__(

@@ -30,12 +30,7 @@ class Upload:
         def add_photo(photo: Upload) -> None:
             photo.save(FOLDER / photo.filename)
 
-    Attributes:
-        file: The content, open for reading.
-        filename: The client's name for it, made safe to use as the last part of a path.
-        content_type: The media type that the client gave, unchecked.
-        size: In bytes.
-        charset: The charset that the client gave, or None.
+    It has `filename`, `content_type`, `charset` and `size`, and its content is in `file`.
     """
 
     __slots__ = ("charset", "content_type", "file", "filename", "size")
@@ -50,10 +45,15 @@ class Upload:
         charset: str | None = None,
     ) -> None:
         self.file = file
+        """The content, open for reading."""
         self.filename = safe_filename(filename)
+        """The client's name for it, made safe to use as the last part of a path."""
         self.content_type = content_type
+        """The media type that the client gave, unchecked."""
         self.charset = charset
+        """The charset that the client gave, or None."""
         self.size = size
+        """The length of the content, in bytes."""
 
     def read(self) -> bytes:
         """The whole content."""

@@ -178,7 +178,7 @@ class Request(SafeRequest):
         return script_prefix(self.environ) + path
 
     def absolute_url_for(self, name: str, /, **values: object) -> str:
-        """As `url_for`, with the scheme and host: for a link in an e-mail or a feed.
+        """The whole URL of the route `name`, for a link in an e-mail or a feed. See `url_for`.
 
             request.absolute_url_for("reset", token=token)  # "https://example.com/reset/..."
 
@@ -199,7 +199,7 @@ class Request(SafeRequest):
         return html(self._render(name, values))
 
     def flash(self, message: str, category: str = "info") -> None:
-        """Keep a message in the session until a page shows it. Needs the Sessions middleware.
+        """Keep `message` in the session until a page shows it. Needs the Sessions middleware.
 
             request.flash("Your order is on its way.", "success")
 

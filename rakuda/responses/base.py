@@ -42,6 +42,7 @@ class Response(SafeResponse):
     Args:
         body: Text or bytes. Pass `json=` instead for JSON, or `app_iter=` for chunks of bytes.
         status: A number, or a line such as "410 Gone". Later, set `status_code`.
+        headerlist: All the headers, as pairs, in place of the default ones.
         content_type: Its media type. Text is encoded in the charset that it names, or as UTF-8.
         headers: A mapping or pairs, added to the type and length. Later, change `headers`.
         conditional_response: Answer 304, 206 or 412 from its `etag` and `last_modified`.

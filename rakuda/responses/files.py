@@ -60,6 +60,7 @@ def file(
         download: The name to save the file as, or True for its own.
         max_age: Seconds for which a client may use its copy without asking.
         immutable: The content never changes under this URL. Needs `max_age`.
+        headers: More headers, as a mapping or pairs.
     """
     if mistake := caching_mistake(max_age, immutable):
         raise ValueError(mistake)

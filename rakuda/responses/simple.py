@@ -26,12 +26,13 @@ def json(data: object, *, status: int = 200, headers: Headers | None = None) -> 
 
     It takes dicts, lists, models, dates, decimals, UUIDs and enums, and raises TypeError for what
     JSON cannot hold. To send only a model's declared fields, return the model from the view.
+    `headers` is a mapping or a list of pairs.
     """
     return with_body(encode_json(data), JSON, status, headers)
 
 
 def text(body: str, *, status: int = 200, headers: Headers | None = None) -> Response:
-    """Plain text, as UTF-8 unless a `Content-Type` in `headers` names another charset.
+    """`body` as plain text, in UTF-8 unless a `Content-Type` in `headers` names another charset.
 
         return responses.text("a,b\\n", headers={"Content-Type": "text/csv; charset=utf-8"})
 
@@ -51,7 +52,7 @@ def html(body: str, *, status: int = 200, headers: Headers | None = None) -> Res
 
 
 def xml(body: str | bytes, *, status: int = 200, headers: Headers | None = None) -> Response:
-    """An XML document. Text is sent as UTF-8; bytes keep the encoding that they declare.
+    """`body` as an XML document. Text is sent as UTF-8; bytes keep the encoding that they declare.
 
         return responses.xml(ElementTree.tostring(feed))
 
@@ -85,6 +86,7 @@ def redirect(
         fallback: Where to go instead, unless `location` is a path on this site. Give one
             whenever `location` comes from the client.
         status: 301, 302, 303, 307 or 308. The default, 303, is followed with GET.
+        headers: More headers, as a mapping or pairs.
     """
     if status not in (301, 302, 303, 307, 308):
         raise ValueError(f"{status} is not the status of a redirect.")

@@ -96,6 +96,7 @@ def sse(
             its own for that; with None it runs in the request's.
         retry: The seconds that a client waits before it reconnects.
         on_close: Called once as the stream ends, even while `events` is blocked, so it can wake it.
+        headers: More headers, as a mapping or pairs.
     """
     if isinstance(events, str | bytes | Mapping) or not isinstance(events, Iterable):
         raise TypeError(

@@ -25,6 +25,7 @@ def stream(
         chunks: Bytes or text. Text is encoded as UTF-8, unless the type names another charset.
         content_type: By default that of the `download` name, or application/octet-stream.
         download: The name to save the body as, or True to leave the name to the browser.
+        headers: More headers, as a mapping or pairs.
     """
     if isinstance(chunks, bytes | bytearray | str):
         chunks = [chunks]

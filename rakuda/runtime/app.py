@@ -130,7 +130,7 @@ class App:
         return Work(self._shared.services, given)
 
     def url_for(self, name: str, /, **values: object) -> str:
-        """The path of a named route. Values that its pattern does not name become the query.
+        """The path of the route `name`. Values that its pattern does not name become the query.
 
             app.url_for("user", id=7, tab="posts")  # "/users/7?tab=posts"
 
@@ -139,8 +139,11 @@ class App:
         return self._shared.urls.build(name, values)
 
     def absolute_url_for(self, name: str, /, **values: object) -> str:
-        """As `url_for`, with `Configurator(base_url=)` in front: for a link that a job sends.
+        """The whole URL of the route `name`, for a link that a job sends.
 
+            app.absolute_url_for("user", id=7)  # "https://example.com/users/7"
+
+        It is `Configurator(base_url=)` and then what `url_for` gives.
         Raises RuntimeError if the app has no `base_url`.
         """
         return app_base(self.tree.base_url) + self.url_for(name, **values)
