@@ -152,6 +152,8 @@ def _report_start_ups(report, starts):
     modules = starts["rakuda", SMALL][0]["modules"]
     extras = sorted(EXTRAS.intersection(modules))
     report.verdict("import rakuda loads no extra", not extras)
+    has_loaded_checks = starts["rakuda", SMALL][0]["has_loaded_checks"]
+    report.verdict("make_wsgi_app() loads no check", not has_loaded_checks)
     report.text(
         f"After `import rakuda`, {len(modules)} modules are loaded. "
         f"Extras among them: {', '.join(extras) or 'none'}."
@@ -173,6 +175,16 @@ def _report_targets(report, starts, costs):
             f"Start-up without `import rakuda`: {LARGE:,} routes over {SMALL:,}",
             13,
             *(_samples(starts["rakuda", size], "app") for size in (LARGE, SMALL)),
+        ),
+        at_most(
+            f"The checks of `rakuda check`: {LARGE:,} routes over {SMALL:,}",
+            13,
+            *(_samples(starts["rakuda", size], "check") for size in (LARGE, SMALL)),
+        ),
+        at_most(
+            f"The checks of `rakuda check` over the start-up, with {LARGE:,} routes",
+            1,
+            *(_samples(starts["rakuda", LARGE], key) for key in ("check", "total")),
         ),
     ]
     for kind, times in costs.items():

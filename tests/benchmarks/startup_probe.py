@@ -34,7 +34,8 @@ def main(framework, package, size):
     gc.collect()
     memory = process.memory_info().rss
     began = process_time()
-    driver = WSGIDriver(import_module(f"{package}.main").app)
+    app = import_module(f"{package}.main").app
+    driver = WSGIDriver(app)
     built = process_time() - began + ask(table[-1])
     first_pass = sum(map(ask, table))
     gc.collect()
@@ -46,7 +47,21 @@ def main(framework, package, size):
         "bytes_a_route": (process.memory_info().rss - memory) / len(table),
         "modules": modules,
     }
+    if framework == "rakuda":
+        result["has_loaded_checks"] = "rakuda.check" in sys.modules
+        result["check"] = check(app.tree)
     print(json.dumps(result))
+
+
+def check(tree):
+    """Seconds for what `rakuda check` and `rakuda serve` add to the start-up."""
+    from rakuda.check.rules import warnings_in
+
+    began = process_time()
+    findings = warnings_in(tree)
+    took = process_time() - began
+    assert findings == [], findings[0]
+    return took
 
 
 if __name__ == "__main__":
