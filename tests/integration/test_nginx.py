@@ -1,53 +1,13 @@
 """The deployment page's nginx file and app, with a real nginx and Redis."""
 
-import re
-import shutil
-import socket
-import subprocess
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import pytest
-from support import ROOT
-from support.pages import blocks
-from support.servers import connect, fetch, is_refused, running, serve_command, wait_for
+from support.nginx import FILES, nginx
+from support.servers import connect, fetch, running, serve_command
 
 from rakuda import Configurator, Request, responses
 from rakuda.middleware import CSRF, RequestId, SecurityHeaders, Sessions
-
-FILES = {file: code for _, file, code, _ in blocks(ROOT / "docs" / "deployment.md")}
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        return free.getsockname()[1]
-
-
-@contextmanager
-def listening(port, name, *arguments):
-    assert shutil.which(name), f"These tests need {name} on PATH."
-    url = f"http://127.0.0.1:{port}"
-    with subprocess.Popen([name, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
-        try:
-            wait_for(lambda: process.poll() is not None or not is_refused(url), name)
-            assert process.poll() is None
-            yield url
-        finally:
-            process.terminate()
-
-
-def nginx(folder, first, second):
-    """The page's file, changed only in its addresses and in having no TLS."""
-    port = free_port()
-    site = re.sub(r"ssl_.*;", "", FILES["shop.conf"]).replace("443 ssl", f"127.0.0.1:{port}")
-    for example, url in ("127.0.0.1:8081", first), ("127.0.0.1:8082", second):
-        site = site.replace(example, url.removeprefix("http://"))
-    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    paths = "".join(f"{kind}_temp_path {folder / kind};" for kind in kinds)
-    (folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {folder / 'pid'}; events {{}}\n"
-        f"http {{ access_log off; {paths}\n{site} }}"
-    )
-    return listening(port, "nginx", "-c", folder / "nginx.conf", "-e", folder / "nginx.log")
 
 
 def remember(request: Request, size: int) -> None:
@@ -99,13 +59,11 @@ def test_event_is_not_held_back(url):
             assert b"data: first\n" in iter(response.readline, b"")
 
 
-def test_two_machines_with_workers_see_the_client_and_share_one_limit(tmp_path):
+def test_two_machines_with_workers_see_the_client_and_share_one_limit(tmp_path, redis_server):
     (tmp_path / "shop.py").write_text(FILES["shop.py"])
-    port = free_port()
-    redis = listening(port, "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "")
     flags = ["--workers", "2", "--trusted-proxy", "127.0.0.1"]
-    env = {"REDIS_URL": f"redis://127.0.0.1:{port}", "TMPDIR": str(tmp_path)}
-    with redis, ExitStack() as stack:
+    env = {"REDIS_URL": redis_server.patient_url, "TMPDIR": str(tmp_path)}
+    with ExitStack() as stack:
         machines = [
             stack.enter_context(serve_command("shop:make_app", *flags, cwd=tmp_path, env=env))
             for _ in range(2)

@@ -13,7 +13,7 @@ from pathlib import Path
 from support.servers import TIMEOUT, is_refused, wait_for
 
 
-def _free_port():
+def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
@@ -23,7 +23,7 @@ class Redis:
 
     def __init__(self, folder):
         self._folder = folder
-        self._port = _free_port()
+        self._port = free_port()
         self.url = f"redis://:{self.PASSWORD}@127.0.0.1:{self._port}/0"
         # For tests of counting, which a pause on a busy machine must not turn into an outage.
         self.patient_url = self.url + "?socket_timeout=60&socket_connect_timeout=60"
@@ -68,7 +68,7 @@ def _postgresql_programs():
 
 @contextmanager
 def running_postgresql():
-    programs, port = _postgresql_programs(), _free_port()
+    programs, port = _postgresql_programs(), free_port()
     # Not under pytest's folder, which only its owner may enter.
     with tempfile.TemporaryDirectory(prefix="rakuda-postgresql-") as folder:
         how = {"cwd": folder, "stdout": subprocess.DEVNULL}
