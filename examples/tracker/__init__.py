@@ -1,0 +1,1 @@
+"""An issue tracker for several teams. `app.py` puts it together."""
