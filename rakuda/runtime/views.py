@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from rakuda._webob import BaseResponse
+from rakuda._webob import BaseResponse, HTTPException
 from rakuda.binding.input.generated import Invoke, generate_invoke
 from rakuda.binding.input.reader import InputReader
 from rakuda.binding.output.encoders import BadOutput, Output, plan_output
@@ -32,7 +32,13 @@ from rakuda.runtime.events import (
 from rakuda.runtime.guards import make_guard
 from rakuda.runtime.mounts import mount_invoke
 from rakuda.runtime.pipeline import REQUEST_EVENTS, Endpoint, make_endpoint
-from rakuda.runtime.results import head_and_body, reply_provider, stream_encoder, to_response
+from rakuda.runtime.results import (
+    add_reply,
+    head_and_body,
+    reply_provider,
+    stream_encoder,
+    to_response,
+)
 from rakuda.runtime.service_inputs import after_required_services, forgetter
 from rakuda.runtime.services import Provider, unwind
 from rakuda.tree import Route
@@ -186,8 +192,12 @@ class RouteRunner:
                     self._json_status, [_JSON_TYPE, length], [body]
                 )
         except BaseException as error:
-            request._reply = None
-            return self._fail(request, unwind(request, mark, error) or error)
+            reply, request._reply = request._reply, None
+            error = unwind(request, mark, error) or error
+            response = self._fail(request, error)
+            if reply and isinstance(error, HTTPException) and error.wsgi_response.status < "400":
+                add_reply(response, reply)
+            return response
         # A stream still needs its services. They close with it, at the pipeline's outer end.
         if request._open_services and (encode is not None or not is_stream(response)):
             failure = unwind(request, mark, None)

@@ -169,6 +169,24 @@ def test_webob_redirect_stays_a_relative_redirect(config, give):
     assert got.headers["Location"] == "/next"
 
 
+@pytest.mark.parametrize(
+    ("raised", "want"),
+    [
+        (webob.exc.HTTPFound(location="/next"), "seen=1; Path=/"),
+        (webob.exc.HTTPForbidden(), None),
+        (KeyError(), None),
+    ],
+)
+def test_raised_redirect_keeps_the_cookies_of_the_response_parameter(config, raised, want):
+    def view(response: Response):
+        response.set_cookie("seen", "1")
+        raise raised
+
+    config.get("/", view)
+    assert call(config).headers["Set-Cookie"] == want
+    assert "Set-Cookie" not in getattr(raised, "headers", {})
+
+
 @pytest.mark.parametrize("give", [raising, lambda value: lambda: value], ids=["raise", "return"])
 def test_webob_error_gets_our_format(config, give):
     error = webob.exc.HTTPNotImplemented("Later.", headers={"X-A": "1"}, comment="private")
