@@ -1,17 +1,32 @@
 """pydantic and SQLModel inputs that do more than declare fields."""
 
+from collections import OrderedDict
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
 import msgspec
 import pytest
-from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field, Json, RootModel, create_model
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    Base64Str,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    Json,
+    PastDatetime,
+    RootModel,
+    create_model,
+)
 from pydantic import model_validator as validator
 from pydantic.alias_generators import to_camel
 from sqlmodel import Field as Column
 from sqlmodel import SQLModel
 from support.asking import JSON, ask, echo, echo_body, returning
+
+from rakuda import Form
 
 TOO_LARGE = "ust have at most 400 digits, and an exponent from -400 to 400."
 
@@ -204,3 +219,70 @@ def test_instance_is_validated_again_if_its_model_asks():
         n: int
 
     assert ask(returning(Count.model_construct(n="1"), Count)).json == {"n": 1}
+
+
+class Counter(BaseModel):
+    n: int
+
+    @validator(mode="after")
+    def count(self):
+        self.n += 1
+        return self
+
+
+@pytest.mark.parametrize(
+    ("annotation", "text"),
+    [
+        (Counter, '{"n": 1}'),
+        (list[Counter], '[{"n": 1}]'),
+        (dict[str, Base64Str], '{"a": "WVdKag=="}'),
+        (dict[str, Annotated[int, AfterValidator(lambda n: n + 1)]], '{"a": 1}'),
+        (dict[str, Decimal], '{"a": 12345678901234567.89}'),
+        (model_of(Json[list[int]]), '{"v": "[1]"}'),
+    ],
+)
+def test_json_in_a_form_field_is_validated_once_as_in_a_body(annotation, text):
+    model = model_of(annotation)
+    got = ask(echo(Annotated[model, Form()]), form={"v": text})
+    want = post(model, f'{{"v": {text}}}')
+    assert (got.status, got.text) == (200, want.text)
+
+
+def test_json_in_a_form_field_is_as_strict_as_a_body():
+    view = echo(Annotated[list[Counter], Form()])
+    assert ask(view, form={"x": '[{"n": 1}]'}).text == "[Counter(n=2)]"
+    got = ask(view, form={"x": '[{"n": "1"}, {}]'}).errors
+    assert got == [("form", "x[0].n", "Must be an integer."), ("form", "x[1].n", "Is required.")]
+
+
+@pytest.mark.parametrize("annotation", [list[Counter], Json[list[Counter]]])
+def test_long_json_in_a_form_field_stops_at_its_first_invalid_item(annotation):
+    view = echo(Annotated[model_of(annotation), Form()])
+    got = ask(view, form={"v": "[" + "{}," * 20_000 + "{}]"}).errors
+    assert got == [("form", "v[0].n", "Is required.")]
+
+
+def test_decimal_in_an_ordered_dict_keeps_its_digits():
+    got = post(model_of(OrderedDict[str, Decimal]), '{"v": {"a": 12345678901234567.89}}').text
+    assert "Decimal('12345678901234567.89')" in got
+
+
+@pytest.mark.parametrize("annotation", [AwareDatetime, list[PastDatetime]])
+def test_unescaped_plus_in_a_zone_works_for_pydantics_datetimes(annotation):
+    got = ask(echo(annotation), "/?x=2020-01-02T03:04+01:00")
+    want = ask(echo(annotation), "/?x=2020-01-02T03:04%2B01:00")
+    assert (got.status, got.text) == (200, want.text)
+
+
+@pytest.mark.parametrize(
+    ("annotation", "wrap", "want"),
+    [
+        (list[Counter], lambda it: (it,), [{"n": 2}]),
+        (list[Counter], lambda it: iter([it]), [{"n": 2}]),
+        (Sequence[Counter], lambda it: [it], [{"n": 2}]),
+        (tuple[Counter, ...], lambda it: (it,), [{"n": 2}]),
+        (dict[int, list[Counter]], lambda it: {7: [it]}, {"7": [{"n": 2}]}),
+    ],
+)
+def test_returned_instance_is_not_validated_again_in_any_collection(annotation, wrap, want):
+    assert ask(returning(wrap(Counter(n=1)), annotation)).json == want

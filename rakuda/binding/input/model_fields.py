@@ -75,7 +75,8 @@ def make_group(source: Source, parts: Parts, default: Any, name: str | None = No
         default = None
     if name and source == "form" and name not in group.members:
         takes_json = group.unknown in ("ignore", "forbid")  # the others have a use for any field
-        group = replace(group, as_json=(name, planner.json(model)) if takes_json else None)
+        as_json = name, planner.json(model, is_outermost=True)
+        group = replace(group, as_json=as_json if takes_json else None)
     return replace(group, default=default)
 
 
@@ -254,7 +255,7 @@ class _Planner:
             raise Mistake(f"text cannot become a key of {name_of(core)}.", "use str keys.")
         return DictShape(kind.convert, self.field("", take_apart(item), EMPTY))
 
-    def json(self, annotation: Any) -> Callable[[], JSONType | None]:
+    def json(self, annotation: Any, is_outermost: bool = False) -> Callable[[], JSONType | None]:
         @cache  # most forms are never sent any
         def decoder() -> JSONType | None:
             try:
@@ -262,7 +263,8 @@ class _Planner:
                     return json_type(annotation)
                 from rakuda.binding.pydantic import bodies
 
-                return JSONType(annotation, None, bodies.decoder(annotation))
+                make = bodies.decoder if is_outermost else bodies.field_decoder
+                return JSONType(annotation, None, make(annotation))
             except Mistake:
                 return None
 

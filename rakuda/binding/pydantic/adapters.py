@@ -31,7 +31,7 @@ from rakuda.introspect.models import describe_with_metadata, is_pydantic_model
 from rakuda.problems import Mistake, MistakeKind, name_of
 from rakuda.responses.encoding import encode_json
 
-_COLLECTIONS = ("list", "tuple", "set", "frozenset", "dict")
+_COLLECTIONS = ("list", "deque", "tuple", "set", "frozenset", "dict", "ordered-dict")
 _MODELS = ("model", "dataclass", "typed-dict", "named-tuple", "call")
 
 

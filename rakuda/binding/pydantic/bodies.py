@@ -40,8 +40,7 @@ def decoder(annotation: Any) -> Callable[[bytes, Errors], Any]:
 
     def decode(data: bytes, errors: Errors) -> Any:
         plain, size = parse_json(data), len(data)  # pydantic alone would take NaN and 1e999
-        may_overflow = size > 300 and _BEYOND_FLOATS in data.translate(_DIGITS_AS_ZEROS)
-        if may_overflow and _beyond_floats(plain, "", errors):
+        if size > 300 and _overflows(data, plain, errors):
             return FAILED
         is_huge = size > _MANY_OBJECTS and (
             data.count(b"{") > _MANY_OBJECTS
@@ -61,6 +60,22 @@ def decoder(annotation: Any) -> Callable[[bytes, Errors], Any]:
                 DOUBTED.reset(token)
 
     return decode
+
+
+def field_decoder(annotation: Any) -> Callable[[bytes, Errors], Any]:
+    """For JSON in a field of a form. It gives plain values, for the outer model to validate."""
+    screen = Screen(adapter(annotation).core_schema)
+
+    def decode(data: bytes, errors: Errors) -> Any:
+        if _overflows(data, plain := parse_json(data), errors):
+            return FAILED
+        return parse_json(screen.look(data, plain)[0])
+
+    return decode
+
+
+def _overflows(data: bytes, plain: Any, errors: Errors) -> bool:
+    return _BEYOND_FLOATS in data.translate(_DIGITS_AS_ZEROS) and _beyond_floats(plain, "", errors)
 
 
 def _beyond_floats(value: Any, path: str, errors: Errors) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain, islice
 from typing import Any, ForwardRef, TypeVar, get_args, get_origin
@@ -30,8 +30,9 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
     _refuse_open_bounds(annotation)
     excluded = cache(lambda: set(_excluded_fields(model.core_schema)))
     is_built, declared = _built_test(annotation), RowLoader(annotation)
+    classes = _classes(annotation)
     loads_lazily = cache(lambda: any(map(_loads_lazily, within(annotation, has_fields))))
-    dump = model.serializer.to_json
+    dump, is_list = model.serializer.to_json, get_origin(annotation) in (list, Sequence)
 
     def check(value: Any) -> None:
         try:
@@ -45,7 +46,10 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
 
     def encode(value: Any) -> bytes:
         try:
-            if not is_built(value):  # or the models' validators would run a second time
+            if is_list and type(value) is not list and isinstance(value, list | tuple | Iterator):
+                value = list(value)  # such as a relationship, or a query's result
+            # Validating an instance would run its model's validators a second time.
+            if not (isinstance(value, classes) or is_built([value])):
                 value = _rows_as_dicts(value) if _holds_rows([value]) else value
                 value = model.validate_python(
                     value, from_attributes=True, by_name=True, extra="ignore"
@@ -63,17 +67,21 @@ def encoder(annotation: Any, validate: bool) -> Callable[[Any], bytes]:
 
 
 def _built_test(annotation: Any) -> Callable[[Any], bool]:
-    """Says whether a value is made of instances of the declared models already."""
+    """Says whether values are made of instances of the declared models already."""
     container, arguments = get_origin(annotation), get_args(annotation)
-    if container is list or (container is dict and arguments[0] is str):
-        classes = _classes(arguments[-1])
-        items: Any = dict.values if container is dict else iter
-        return lambda value: (
-            type(value) is container
-            and all(issubclass(cls, classes) for cls in set(map(type, items(value))))
+    if container in (dict, Mapping) and arguments[:1] in ((str,), (int,)):
+        are_built = _built_test(arguments[1])
+        return lambda values: all(
+            type(each) is dict
+            and set(map(type, each)) <= {arguments[0]}
+            and are_built([*each.values()])
+            for each in values
         )
+    if arguments and (container in (list, Sequence) or arguments[1:] == (...,)):
+        are_built, cls = _built_test(arguments[0]), tuple if container is tuple else list
+        return lambda values: all(type(each) is cls and are_built(each) for each in values)
     classes = _classes(annotation)
-    return lambda value: isinstance(value, classes)
+    return lambda values: all(issubclass(cls, classes) for cls in set(map(type, values)))
 
 
 def _classes(annotation: Any) -> tuple[type, ...]:

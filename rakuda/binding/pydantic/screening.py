@@ -141,7 +141,7 @@ class Screen:
                 return for_union([inner(each) for each in choices], lenient, mode)
             case "list" | "set" | "frozenset" | "deque" | "generator":
                 return for_items(list, inner(schema.get("items_schema")))
-            case "dict":
+            case "dict" | "ordered-dict" | "frozendict":
                 return for_items(dict, inner(schema.get("values_schema")))
             case "tuple" if schema.get("variadic_item_index") == 0:
                 return for_items(list, inner(schema["items_schema"][0]))

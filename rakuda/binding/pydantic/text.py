@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cache
@@ -26,6 +27,14 @@ from rakuda.responses.encoding import encode_json
 
 _EARLY_VALIDATORS = (pydantic.BeforeValidator, pydantic.WrapValidator, pydantic.PlainValidator)
 _LISTS = (list, set, frozenset, tuple, Sequence, Set)
+_MANY_VALUES = 10_000  # pydantic keeps every error that it finds
+_MOMENTS = (
+    pydantic.AwareDatetime,
+    pydantic.NaiveDatetime,
+    pydantic.PastDatetime,
+    pydantic.FutureDatetime,
+)
+_LOST_PLUS = re.compile(r"(\d[Tt ]\d\d:[\d:.]++) (?=\d\d(:?\d\d)?\Z)")
 
 
 def sees_text_first(model: Any, name: str | None = None) -> bool:
@@ -86,12 +95,19 @@ def field_type(parts: Parts, is_seen_first: bool, is_required: bool) -> TextType
         may_lack = any(take_apart(each).optional for each in get_args(parts.core))
         as_list = list[str | None] if may_lack else list[str]
         kind = replace(text_type(as_list if is_list else str), takes_blank=False)
+        if any(each.core in _MOMENTS for each in within(parts.core)):
+            kind = replace(kind, convert=_with_plus)
     if kind.is_upload or not (is_seen_first or has_early_validator(parts)):
         return kind
     # A blank that stands for neither None nor a default is the validator's to judge.
     takes_blank = kind.takes_blank or (is_required and not parts.optional and not kind.container)
     container = kind.container and list
     return replace(kind, convert=str, container=container, takes_blank=takes_blank)
+
+
+def _with_plus(text: str) -> str:
+    """As for a datetime: an unescaped + before the zone arrives as a space."""
+    return _LOST_PLUS.sub(r"\1+", text.strip(), count=1)
 
 
 def is_json_text(parts: Parts) -> bool:
@@ -167,7 +183,7 @@ def judge_of(annotation: Any) -> Callable[[Any, Source, str, Errors], Any]:
 
 def _validator(annotation: Any) -> Callable[..., Any]:
     model = adapter(annotation)
-    validator = cache(lambda: input_validator(annotation, model, False))
+    validator = cache(lambda fails_fast: input_validator(annotation, model, fails_fast))
     screen = cache(lambda: Screen(model.core_schema, coerces=True))
 
     @cache  # this goes through every model that the annotation leads to
@@ -188,7 +204,21 @@ def _validator(annotation: Any) -> Callable[..., Any]:
         has_json, by_name = traits()
         if has_json:
             value = screen().look_at_text(value)
+        chosen = validator(_size_of(value) > _MANY_VALUES)
         # In strict mode, no text would be converted.
-        return validator().validate_python(value, strict=False, by_name=by_name or None)
+        return chosen.validate_python(value, strict=False, by_name=by_name or None)
 
     return validate
+
+
+def _size_of(value: Any) -> int:
+    """About how many values this holds, with those in any text that is JSON."""
+    pending, within_text = [value], 0
+    for each in pending:
+        if type(each) is str:
+            within_text += each.count(",") if each.lstrip()[:1] in "[{" else 0
+        elif type(each) in (dict, list):
+            pending += each.values() if type(each) is dict else each
+            if len(pending) > _MANY_VALUES:
+                break
+    return len(pending) + within_text
