@@ -16,24 +16,26 @@ def commit_and_check(config):
     found.update(f"{x.code}: {x.problem.locations[0].source}" for x in warnings_in(tree))
     return tree
 rakuda.Configurator.commit = commit_and_check
-import page
+import page, os
+if os.path.exists("shop/app.py"):  # a page may keep its app in files alone
+    import shop.app
+    shop.app.config.commit()
 open("found.txt", "w").write("\\n".join(sorted(found)))
 """
-# A file that shows a part of another app, and that the page's own app does not scan.
-EXPECTED = {
-    "tasks": ['unscanned-module: @route("POST /guests/{guest_id:int}/reminders", status=202)']
-}
 
 
 def code_of(page):
     return "".join(code for kind, file, code, _ in blocks(page) if kind == "python" and not file)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in sorted((ROOT / "docs").glob("*.md")) if "Configurator(" in code_of(page)],
-    ids=lambda page: page.stem,
-)
+PAGES = [
+    page
+    for page in sorted((ROOT / "docs").rglob("*.md"))
+    if "Configurator(" in code_of(page) or page.parent.name == "how-to"
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_apps_of_page(page, tmp_path):
     for _, file, code, _ in blocks(page):
         if file:
@@ -47,4 +49,4 @@ def test_apps_of_page(page, tmp_path):
 
     assert (run.returncode, "A check failed" in run.stderr) == (0, False), run.stderr
     got = (tmp_path / "found.txt").read_text().splitlines()
-    assert got == EXPECTED.get(page.stem, [])
+    assert got == []
