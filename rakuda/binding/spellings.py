@@ -30,6 +30,7 @@ _BELOW_MICROSECONDS = re.compile(rb"(:\d\d\.\d{6})\d+")
 # Two patterns, as `re` searches quickly only for one that starts with plain text.
 _ROUNDS_UP = re.compile(rb"\.\d{6}[5-9](?<=:\d\d\.\d{7})")
 _ESCAPED_IN_TIME = re.compile(rb"\\u00(?:3[\daA]|2[eE])")
+_BACKSLASH, _DOT = b"\\."  # `in` is much quicker for a byte's number than for bytes
 
 
 class BeyondFloats(ValueError):
@@ -103,9 +104,9 @@ def mend_time(json: bytes) -> bytes:
 
 def may_round_a_time(json: bytes) -> bool:
     """Whether a body may hold a time that msgspec rounds up, perhaps behind escapes."""
-    if b"\\" in json and _ESCAPED_IN_TIME.search(json):
+    if _BACKSLASH in json and _ESCAPED_IN_TIME.search(json):
         return True
-    return _ROUNDS_UP.search(json) is not None
+    return _DOT in json and _ROUNDS_UP.search(json) is not None
 
 
 # For schemas, so with no lookahead, which some tools' regular expressions lack.

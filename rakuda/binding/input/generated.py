@@ -159,7 +159,11 @@ def _read_quickly(source: _Source, target: str, input: Input, path: Path, max_bo
     """Add the lines that read one input, or say that there is no short cut to it."""
     if isinstance(input, JSONBody) and input.type.quick is not None:
         decode, limit = source.constant(input.type.quick), source.constant(max_body)
-        source.lines.append(f"{target} = {decode}(read_json(environ, {limit}))")
+        data = f"read_json(environ, {limit})"
+        for doubt in input.type.doubts:
+            source.lines.append(f"if {source.constant(doubt)}(data := {data}): raise ValueError")
+            data = "data"
+        source.lines.append(f"{target} = {decode}({data})")
         return True
     if not isinstance(input, Field) or input.type.container or input.source in ("form", "cookie"):
         return False

@@ -46,6 +46,8 @@ class JSONType:
     quick: Decode | None
     # Given well-formed JSON, gives the value, or FAILED and every error.
     careful: Callable[[bytes, Errors], Any]
+    # Tests for JSON that `quick` must not be given, as it would accept or change too much.
+    doubts: tuple[Callable[[bytes], object], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +71,8 @@ class JSONBody:
             return fresh(self.default)
         if self.type.quick is not None:
             try:
-                return self.type.quick(data)
+                if not any(doubt(data) for doubt in self.type.doubts):
+                    return self.type.quick(data)
             except (ValueError, TypeError, ArithmeticError, RecursionError):
                 pass
         # msgspec may report a wrong type in JSON that is also malformed further on.
@@ -104,9 +107,7 @@ def json_type(annotation: Any) -> JSONType:
         return JSONType(annotation, None, careful)
     if fill := default_filler(info):
         decode = _followed_by(decode, fill)
-    for doubt in doubts:
-        decode = _unless(doubt, decode)
-    return JSONType(annotation, decode, careful)
+    return JSONType(annotation, decode, careful, tuple(doubts))
 
 
 def _followed_by(decode: Decode, finish: Callable[[Any], None]) -> Decode:
@@ -115,15 +116,6 @@ def _followed_by(decode: Decode, finish: Callable[[Any], None]) -> Decode:
         return value
 
     return decode_and_finish
-
-
-def _unless(doubt: Callable[[bytes], object], decode: Decode) -> Decode:
-    def decode_if_plain(data: bytes) -> Any:
-        if doubt(data):
-            raise ValueError
-        return decode(data)
-
-    return decode_if_plain
 
 
 def _doubts(part: mi.Type) -> Iterator[Any]:

@@ -35,6 +35,8 @@ def header_key(name: str) -> str:
 
 def _lists_of(plan: Plan) -> dict[str, tuple[dict[str, Field], set[str]]]:
     """For the query and the form, if they hold lists: those by each name, and all names read."""
+    if not any(field.is_gathered for field in plan.fields):
+        return {}
     named = [(field.name, field) for field in plan.fields]
     for group in plan.groups:
         named += [(name, field) for field in group.fields for name in group.spellings[field.name]]
@@ -51,7 +53,7 @@ def _lists_of(plan: Plan) -> dict[str, tuple[dict[str, Field], set[str]]]:
 class InputReader:
     """The complete rules. Generated code takes short cuts only to where these would lead."""
 
-    __slots__ = ("_limit", "_lists", "_on_refusal", "_path", "_plan")
+    __slots__ = ("_limit", "_lists", "_on_refusal", "_path", "_plan", "_reads_form")
 
     def __init__(self, plan: Plan, path: Path, limit: int, on_refusal: OnRefusal | None) -> None:
         self._plan = plan
@@ -59,6 +61,7 @@ class InputReader:
         self._limit = limit
         self._on_refusal = on_refusal
         self._lists = _lists_of(plan)
+        self._reads_form: bool | None = None  # most routes never come to ask
 
     def read(
         self, environ: WSGIEnvironment, segments: Sequence[str], request: Request | None
@@ -89,7 +92,9 @@ class InputReader:
         if body is not None:
             read = read_json if isinstance(body, JSONBody) else read_body
             return read(environ, self._limit), {}
-        if request is None or not self._plan.reads_form:
+        if self._reads_form is None:
+            self._reads_form = self._plan.reads_form
+        if request is None or not self._reads_form:
             return b"", {}
         pairs = request._read_form()
         limit = self._limit
@@ -98,18 +103,19 @@ class InputReader:
         return b"", group_values(pairs or ())
 
     def _read_params(self, environ: WSGIEnvironment, segments: Sequence[str]) -> dict[str, Given]:
-        headers, cookies = {}, None
+        headers, cookies, query = {}, None, environ.get("QUERY_STRING")
         for field in self._plan.fields:
             if field.source == "cookie" and cookies is None:
                 cookies = parse_cookies(environ.get("HTTP_COOKIE", ""))
             elif field.source == "header" and (key := header_key(field.name)) in environ:
                 text = header_text(environ[key])
                 headers[field.name] = header_items(text) if field.type.container else [text]
+        in_path = self._path.values(segments)
         return {
-            "path": group_values(self._path.values(segments).items()),
-            "query": group_values(parse_query(environ.get("QUERY_STRING", ""))),
+            "path": group_values(in_path.items()) if in_path else {},
+            "query": group_values(parse_query(query)) if query else {},
             "header": headers,
-            "cookie": group_values((cookies or {}).items()),
+            "cookie": group_values(cookies.items()) if cookies else {},
         }
 
     def _convert(
