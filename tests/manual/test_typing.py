@@ -10,13 +10,13 @@ USE = """
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Protocol, assert_type
+from typing import Annotated, Protocol, Unpack, assert_type
 from wsgiref.simple_server import make_server
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from rakuda import (
     App, ConfigurationError, Configurator, Handler, Header, Identity, Request, Response,
-    Submission, error_handler, route, serve, service, subscriber, use,
+    RouteOptions, Submission, error_handler, route, serve, service, subscriber, use,
 )
 from rakuda.auth import APIKey
 from rakuda.errors import HTTPError, NotFound
@@ -118,6 +118,9 @@ config.add_error_handler(ValueError, missing)  # arg-type
 config.add_service(Memory, Memory, "session")  # arg-type
 config.route("/x")  # attr-defined
 route("/x", stauts=201)  # call-arg
+def staff_route(pattern: str, **options: Unpack[RouteOptions]) -> None: ...
+staff_route("/x", stauts=201)  # call-arg
+staff_route("/x", status="201")  # arg-type
 subscriber(int)  # arg-type
 user("1")  # arg-type
 """
@@ -125,7 +128,7 @@ user("1")  # arg-type
 
 def test_mypy_accepts_ordinary_use_and_refuses_mistakes(tmp_path):
     (tmp_path / "use.py").write_text(USE)
-    files = [tmp_path / "use.py", "examples/hello.py"]
+    files = [tmp_path / "use.py", "examples/hello.py", "tests/manual/typed_app.py"]
     options = ["--follow-imports=silent", "--cache-dir", tmp_path / "cache"]
 
     run = subprocess.run(

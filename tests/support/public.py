@@ -110,3 +110,24 @@ def options(fn):
                 hint = eval(hint, fn.__globals__) if isinstance(hint, str) else hint
                 found |= set(typing.get_args(hint)[0].__annotations__)
     return found
+
+
+def signature(fn):
+    """As a page writes it: with no types, and with `...` for a default too long to read."""
+
+    def default(value):
+        text = repr(value).replace("'", '"')
+        return _Text(text if len(text) <= 36 else "...")
+
+    plain = [
+        each.replace(
+            annotation=each.empty,
+            default=each.empty if each.default is each.empty else default(each.default),
+        )
+        for each in parameters(fn)
+    ]
+    return str(inspect.Signature(plain))
+
+
+class _Text(str):
+    __repr__ = str.__str__
