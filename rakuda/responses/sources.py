@@ -47,9 +47,10 @@ def open_file(path: str, directory: str | None) -> tuple[io.FileIO, os.stat_resu
 
 
 def facts_of(source: IO[bytes]) -> os.stat_result | None:
-    """For a file that is read straight from the disk. A gzip file has a descriptor too."""
+    """For a file that is read straight from the disk. A gzip file or a pipe is none."""
     raw = getattr(source, "raw", source)
-    return os.fstat(raw.fileno()) if isinstance(raw, io.FileIO) else None
+    facts = os.fstat(raw.fileno()) if isinstance(raw, io.FileIO) else None
+    return facts if facts and stat.S_ISREG(facts.st_mode) else None
 
 
 def state_of(facts: os.stat_result) -> Hashable | None:

@@ -47,6 +47,14 @@ def test_content_is_sent_from_its_start_and_closed(make, method, headers, want):
     assert getattr(source, "closed", True)
 
 
+def test_pipe_has_no_version():
+    reader, writer = os.pipe()
+    os.write(writer, CONTENT)
+    os.close(writer)
+    got = call(app_of(lambda: responses.file(open(reader, "rb"))))
+    assert (got.body, got.headers["ETag"], got.headers["Last-Modified"]) == (CONTENT, None, None)
+
+
 def test_bytes_are_named_by_download_and_tagged_by_content():
     shared = responses.file(CONTENT, download="a.csv")
     app = app_of(lambda: shared)
