@@ -25,7 +25,8 @@ _LINE = re.compile(
     )?{_SPACE}{_COMMENT}""",
     re.VERBOSE | re.DOTALL,
 )
-_REFERENCE = r"\$\{(?P<name>\w+)(?::-(?P<default>[^}\n]*))?\}"
+# The second branch is a shell's other forms, such as ${A-b} and ${A:?}, which we do not fill in.
+_REFERENCE = r"\$\{(?P<name>\w+)(?::-(?P<default>[^{}\n]*+))?\}|(?P<other>\$\{\w+:?[-+?=])"
 _IN_PLAIN = re.compile(_REFERENCE)
 _IN_DOUBLE = re.compile(rf'{_REFERENCE}|\\(?P<escape>[nrt"\\$])')
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
@@ -56,12 +57,19 @@ def read_env_file(file: str) -> dict[str, str | Mistake]:
                 f"Line {number} of {file} has a ${{...}} that names no variable that is set.",
                 "set that variable, or put the value in single quotes to keep it as it is.",
             )
+        except ValueError:
+            found[line["name"]] = Mistake(
+                f"Line {number} of {file} has a ${{...}} of a form that is not supported.",
+                "write ${NAME} or ${NAME:-default}, or put the value in single quotes to keep it.",
+            )
         at, number = line.end(), number + line[0].count("\n")
     return found
 
 
 def _value(line: re.Match[str], known: Mapping[str, object]) -> str | None:
     def replace(match: re.Match[str]) -> str:
+        if match["other"]:
+            raise ValueError
         if match["name"] is None:
             return _ESCAPES.get(match["escape"], match["escape"])
         value = known.get(match["name"])

@@ -182,6 +182,9 @@ def test_an_env_file_reads_the_same_however_an_editor_saved_it(read, encoding, n
         'SHOP_SECRET= "hunter2"x',
         "SHOP_SECRET=“hunter2”",
         "SHOP_SECRET=a${hunter2}",
+        "SHOP_SECRET=${SHOP_B-hunter2}",
+        'SHOP_SECRET="${SHOP_B:?hunter2}"',
+        "SHOP_SECRET=${SHOP_B:-${hunter2}}",
         "SHOP_SECRET=hunter2\udce9",
     ],
 )
