@@ -50,14 +50,13 @@ class Services:
         self._instances: dict[Any, Any] = {}
         self._providers: dict[Any, Provider] = {}
         self._clean_ups: list[tuple[Any, CleanUp]] = []
+        self._unsure = {key for key, each in services.items() if _may_hide_generator(each)}
 
     def start(self) -> None:
         """Make the app's services. If one fails, those before it are closed."""
         try:
             for key, service in self.declared.items():
-                make = self.caller(service.call)
-                if _may_hide_generator(service):
-                    make = _refusing_generators(key, make)
+                make = self.checked(key, self.caller(service.call))
                 if service.lifetime == "request":
                     self._providers[key] = per_request(service, make)
                     continue
@@ -124,6 +123,10 @@ class Services:
     def caller(self, call: Call) -> Provider:
         """A function that, given the request, makes the call with all its arguments."""
         return generate_call(call, self.provider)
+
+    def checked(self, key: Any, make: Provider) -> Provider:
+        """`make`, refusing a generator that the service's factory may hide from the commit."""
+        return _refusing_generators(key, make) if key in self._unsure else make
 
 
 def _plain(key: Any) -> Any:

@@ -154,7 +154,8 @@ class Work:
         if service.lifetime == "app":
             return self._app_services.for_app(needed.key)
         # The app's own providers have its services built in, and so would pass over `given`.
-        return per_request(service, lambda _: self._make(service.call))(self)
+        make = self._app_services.checked(needed.key, lambda _: self._make(service.call))
+        return per_request(service, make)(self)
 
     def _make(self, call: Call) -> Any:
         pairs = zip(call.arguments, map(self._provide, call.injected), strict=True)

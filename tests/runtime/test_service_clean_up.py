@@ -382,6 +382,16 @@ def test_generator_that_a_lambda_hides_never_reaches_a_view(wrap, caplog):
     assert "functools.partial" in caplog.text
 
 
+@pytest.mark.parametrize("wrap", [lambda factory: factory, contextlib.contextmanager])
+def test_generator_that_a_lambda_hides_never_reaches_a_job(wrap):
+    def job(db: Database): ...
+
+    config = Configurator()
+    config.add_service(Database, lambda: wrap(tracked(Database, []))())
+    with pytest.raises(TypeError, match=r"functools\.partial"):
+        config.make_wsgi_app().call(job)
+
+
 def test_service_may_itself_be_a_generator():
     config = Configurator()
     config.add_service(Iterator, lambda: (number for number in [7]), "app")
