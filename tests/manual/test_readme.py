@@ -48,7 +48,7 @@ def test_ci_runs_the_test_command():
     assert shown("sh")[1].strip() in (ROOT / ".ci/run").read_text()
 
 
-def test_table_lists_every_page():
+def test_tables_list_every_page():
     got = set(re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", README.read_text(), re.M))
-    want = {page.name for page in (ROOT / "docs").glob("*.md")}
+    want = {page.relative_to(ROOT / "docs").as_posix() for page in (ROOT / "docs").rglob("*.md")}
     assert got == want
