@@ -103,7 +103,8 @@ def _split(chunks: Iterable[bytes], boundary: str, most: FormLimits, on_end: OnE
         )
         for event in (event for chunk in tidied(chunks, boundary) for event in parser.parse(chunk)):
             if isinstance(event, MultipartSegment):
-                _require_plain(event)
+                if len(event.headerlist) > 1:  # one is its Content-Disposition
+                    _require_plain(event)
                 names = Disposition(event)
                 files += names.is_file
                 if files > most.files:
@@ -160,8 +161,10 @@ def _decode_parts(parts: list[_Part], codec: str) -> FormPairs:
     for part in parts:
         head, content = part.head, part.content
         name = part.names.text("name", codec)
-        media_type, parameters = parse_content_type(head.header("Content-Type", ""))
-        charset = parameters.get("charset") or None
+        media_type, charset = "", None
+        if head.content_type is not None:  # which a text field seldom has
+            media_type, parameters = parse_content_type(head.header("Content-Type"))
+            charset = parameters.get("charset") or None
         if isinstance(content, bytearray):
             text = decode_text(bytes(content), find_codec(charset, codec), "A form field")
             pairs.append((name, text))

@@ -27,6 +27,7 @@ _CODECS = {
 }
 # RFC 9110, section 5.6.6. A bare value runs to the semicolon, so that none is silently cut.
 _PARAMETER = re.compile(r';[ \t]*([^\s;="]+)[ \t]*=[ \t]*("(?:\\.|[^"\\])*"|[^;]*)')
+_one_plain_parameter = re.compile(r" ?([a-z]+)=([\w-]+)", re.ASCII).fullmatch
 _BARE_END = re.compile(r"[,\s]")
 _PUNCTUATION = str.maketrans("", "", "-_ '")
 
@@ -36,6 +37,8 @@ def parse_content_type(header: str) -> tuple[str, dict[str, str]]:
     media_type, _, rest = header[:1024].partition(";")
     if not rest:
         return media_type.strip().lower(), {}
+    if plain := _one_plain_parameter(rest):
+        return media_type.strip().lower(), {plain[1]: plain[2]}
     parameters = {
         # A comma starts a second header of the same name.
         name: header_unquote(value) if value[0] == '"' else _BARE_END.split(value)[0]

@@ -23,8 +23,11 @@ def tidied(chunks: Iterable[bytes], boundary: str) -> Iterator[bytes]:
     """The body without what the parser refuses: blanks after a boundary, and folded headers."""
     delimiter = b"\r\n--" + boundary.encode()
     held = b"\r\n"  # so that the first boundary looks like the others
+    ready = b""  # waits for the next chunk, so that a short body reaches the parser in one piece
     chunks = iter(chunks)
     for chunk in chunks:
+        if ready:
+            yield ready
         data, done, searched = held + chunk, 0, 0
         while (start := data.find(delimiter, searched)) >= 0:
             head_start = start + len(delimiter)
@@ -37,27 +40,27 @@ def tidied(chunks: Iterable[bytes], boundary: str) -> Iterator[bytes]:
             searched = end
         else:
             start = max(searched, len(data) - len(delimiter))  # a delimiter may have begun
-        if start > done:
-            yield data[done:start]
-        held = data[start:]
+        ready, held = data[done:start], data[start:]
         if len(held) > _MAX_HEAD:  # an epilogue, or a head that the parser will refuse
             break
-    if held:
-        yield held
+    if rest := ready + held:
+        yield rest
     yield from chunks
 
 
 class Disposition:
     """A part's field name and file name, as bytes in Latin-1 until the form's charset is known."""
 
-    __slots__ = ("_extended", "_plain")
+    __slots__ = ("_extended", "_plain", "is_file")
 
     def __init__(self, head: MultipartSegment) -> None:
         self._plain = {"name": head.name, "filename": head.filename}
         self._extended: dict[str, re.Match[str]] = {}
-        header = head.header("Content-Disposition")
-        if _is_from_browser(header):
-            return
+        if not _is_from_browser(header := head.header("Content-Disposition")):
+            self._read(header)
+        self.is_file = self._plain["filename"] is not None or "filename" in self._extended
+
+    def _read(self, header: str) -> None:
         given = raw_parameters(header.partition(";")[2])
         for key in self._plain:
             value = given.get(key)
@@ -65,10 +68,6 @@ class Disposition:
             # RFC 8187's spelling, which RFC 7578 forbids and some clients send all the same.
             if match := _EXTENDED.fullmatch(given.get(key + "*", "").strip('"')):
                 self._extended[key] = match
-
-    @property
-    def is_file(self) -> bool:
-        return self._plain["filename"] is not None or "filename" in self._extended
 
     def text(self, key: str, codec: str) -> str:
         """The "name" or the "filename"; empty if there is none."""

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 _RESERVED = re.compile(r"(con(in\$|out\$)?|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)", re.IGNORECASE)
 _MAX_NAME_BYTES = 200
+_is_plain = re.compile(r"\w[\w .()-]{0,100}\w", re.ASCII).fullmatch  # as most names are
 
 
 class UploadFile(SpooledTemporaryFile[bytes]):
@@ -78,6 +79,8 @@ class Upload:
 
 def safe_filename(name: str) -> str:
     """The name without folders, control characters, or anything that Windows treats specially."""
+    if _is_plain(name) and not _RESERVED.match(name):
+        return name
     name = name.replace("\\", "/").rpartition("/")[2]
     if len(name) > 2 * _MAX_NAME_BYTES:  # normalizing can take quadratic time
         name = name[:_MAX_NAME_BYTES] + name[-_MAX_NAME_BYTES:]
