@@ -15,6 +15,9 @@ from rakuda.problems import Mistake, MistakeKind, name_of
 
 EMPTY: Any = inspect.Parameter.empty
 _IS_IMMUTABLE = 1 << 8  # the flag of a class that is written in C
+_UNUSUAL_CODE = (
+    inspect.CO_VARARGS | inspect.CO_VARKEYWORDS | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
+)
 
 # From 3.14 on, reading annotations evaluates them, which fails for a name under TYPE_CHECKING.
 if sys.version_info >= (3, 14):
@@ -125,6 +128,8 @@ def read_signature(
     skip_self: bool = False,
     local_names: Mapping[str, Any] | None = None,
 ) -> Signature:
+    if not skip_self and (simple := _simple_signature(target)):
+        return simple
     require_sync(target, role)
     label = f"the {role} {name_of(target)}"
     layers = list(_layers(target))
@@ -181,6 +186,41 @@ def read_signature(
         mistakes.append(mistake)
     names = frozenset([parameter.name for parameter in declared])
     return Signature(tuple(parameters), returns, function, tuple(mistakes), names)
+
+
+def _simple_signature(function: Any) -> Signature | None:
+    """That of a bare `def` with nothing to resolve, read from its code, which is quicker."""
+    if type(function) is not types.FunctionType or sys.version_info >= (3, 14):
+        return None
+    code, annotations = function.__code__, function.__annotations__
+    if code.co_flags & _UNUSUAL_CODE or code.co_posonlyargcount or code.co_kwonlyargcount:
+        return None
+    # Such as __wrapped__, __signature__, or the mark of a coroutine function.
+    if any(name.startswith("_") and "venusian" not in name for name in vars(function)):
+        return None
+    names, defaults = code.co_varnames[: code.co_argcount], function.__defaults__ or ()
+    if len(defaults) > len(names) or not all(map(_is_resolved, annotations.values())):
+        return None
+    defaults = (EMPTY,) * (len(names) - len(defaults)) + defaults
+    parameters = [
+        Parameter(name, _as_type(annotations.get(name, EMPTY)), default, False, False)
+        for name, default in zip(names, defaults, strict=True)
+    ]
+    returns = _as_type(annotations.get("return", EMPTY))
+    return Signature(tuple(parameters), returns, function, (), frozenset(names))
+
+
+def _is_resolved(annotation: Any) -> bool:
+    """True for None, a class, and the likes of `list[int] | None`."""
+    if type(annotation) in (types.GenericAlias, types.UnionType):
+        return not getattr(annotation, "__unpacked__", False) and all(
+            map(_is_resolved, annotation.__args__)
+        )
+    return annotation is None or isinstance(annotation, type)
+
+
+def _as_type(annotation: Any) -> Any:
+    return types.NoneType if annotation is None else annotation
 
 
 def _namespace(target: Any, function: Any, local_names: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def without_short_cuts(view, pattern):
     real = bodies.JSONType
     with (
         mock.patch.object(generate, "_read_quickly", return_value=False),
-        mock.patch.object(bodies, "JSONType", lambda kind, _, careful: real(kind, None, careful)),
+        mock.patch.object(bodies, "JSONType", lambda kind, _, *rest: real(kind, None, *rest)),
     ):
         return app_of(view, pattern)
 

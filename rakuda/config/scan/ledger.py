@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import inspect
 import sys
+from importlib.machinery import EXTENSION_SUFFIXES
 from types import FrameType, FunctionType
 from typing import Any, Self, TypeAlias
 
@@ -101,7 +102,9 @@ def record(action: FunctionAction, caller: FrameType) -> None:
 
 # venusian.attach walks the line table of the code that calls it, which would make importing a
 # large module quadratic. So this one line calls it, dressed as the module or the class.
-_ATTACH = compile("attach(target, callback, category=category, depth=0)", __file__, "exec")
+# It also reads that code's source, each time, unless its file is named like a C extension.
+_FILE = "<rakuda attach>" + EXTENSION_SUFFIXES[0]
+_ATTACH = compile("attach(target, callback, category=category, depth=0)", _FILE, "exec")
 
 
 def _attach(decoration: Decoration, body: FrameType) -> None:
