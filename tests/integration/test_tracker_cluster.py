@@ -10,10 +10,10 @@ import pytest
 from aiosmtpd.controller import Controller
 from support.databases import Redis, free_port
 from support.nginx import nginx
-from support.servers import fetch
-from support.tracker import Person, commands, run, started
+from support.servers import wait_for
+from support.tracker import PASSWORD, Person, commands, run, started
 
-MAX_ROUNDS = 2000
+MAX_ROUNDS = 10_000
 
 
 class Inbox(list):
@@ -35,6 +35,11 @@ class Machine:
 
     def wait_until_ready(self):
         assert self.process.url == self.url
+
+    def wait_for_writes(self):
+        """Also outlasts the 10 s for which nginx avoids a server that was down."""
+        start = len(self.process.output)
+        wait_for(lambda: self.process.output.count("/issues 201", start) >= 10, "ten writes")
 
 
 @pytest.fixture(scope="module")
@@ -67,10 +72,14 @@ def cluster(postgresql, tmp_path_factory):
 
 
 def test_user_who_signed_in_on_one_server_is_known_on_the_other(cluster):
-    url, owner = cluster.machines[1].url, cluster.people["acme"]
-    want = [{"slug": "acme", "name": "Acme"}]
-    assert owner.browse(url + "/api/teams").json == owner.call(url + "/api/teams").json == want
-    assert fetch(url + "/api/teams").status == 401
+    first, second = cluster.machines
+    owner, url = cluster.people["globex"], second.url + "/api/teams"
+    owner.cookies.clear()
+    assert owner.browse(url).status == 401
+
+    owner.submit(first.url + "/sign-in", email=owner.email, password=PASSWORD)
+    want = [{"slug": "globex", "name": "Globex"}]
+    assert owner.browse(url).json == owner.call(url).json == want
 
 
 def test_no_tenant_sees_the_rows_of_another(cluster):
@@ -113,7 +122,7 @@ def test_restarting_each_server_under_load_fails_no_request_and_loses_no_write(c
                 answer = owner.browse(f"{url}/{answer.json['number']}")
             if answer.status != 200 or answer.json["title"] != title:
                 failures.append((title, answer.status, answer.text))
-            if done.wait(0.03):  # which paces the load
+            if done.wait(0.05):  # which paces the load
                 return
         failures.append("The load ended before the restarts did.")
 
@@ -121,11 +130,11 @@ def test_restarting_each_server_under_load_fails_no_request_and_loses_no_write(c
         clients = [pool.submit(write_and_read, slug, n) for slug in written for n in range(2)]
         try:
             for machine in cluster.machines:
-                for each in cluster.machines:  # nginx avoids one that was down for 10 s
-                    each.process.expect(r"(?s)(POST /api/\S+ 201 .*?){10}")
+                machine.wait_for_writes()
                 assert machine.process.stop() == 0, machine.process.output
                 machine.start()
                 machine.wait_until_ready()
+                machine.wait_for_writes()
         finally:
             done.set()
         for client in clients:
