@@ -20,6 +20,7 @@ REQUIRED = {
 OPTIONS = [
     (name, option)
     for name in middleware.__all__
+    if not issubclass(getattr(middleware, name), Exception)
     for option in inspect.signature(getattr(middleware, name)).parameters
 ]
 
