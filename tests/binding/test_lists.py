@@ -26,6 +26,47 @@ def test_brackets_fill_a_list_in_a_query_and_in_a_form(query, want):
     assert ask(form, body=query.encode(), type=FORM).text == repr(want)
 
 
+@pytest.mark.parametrize("name", ["x[-1]", "x[0][0]", "x[][]", "x[0].a", "x[ 0]", "x.0.1", "x["])
+def test_a_broken_index_is_refused_and_gives_no_default(name):
+    got = ask(echo(Annotated[list[int], Form()]), form={name: "1"}).errors
+    assert got == [("form", "x", "Must give each item an index of 1 to 9 digits.")]
+
+
+class Paged(msgspec.Struct):
+    x: int = 1
+
+
+class PydanticPaged(pydantic.BaseModel):
+    x: int = 1
+
+
+NO_LIST = "Must be a single value, with no brackets after its name."
+
+
+@pytest.mark.parametrize("text", ["x[]=2", "x[0]=2", "x%5B%5D=2", "x%5b0%5d=2"])
+@pytest.mark.parametrize("annotation", [int, str, Paged, PydanticPaged])
+def test_a_single_value_that_is_sent_as_an_item_gives_no_default(annotation, text):
+    in_query = ask(echo(Annotated[annotation, Query()], None), "/?" + text)
+    in_form = ask(echo(Annotated[annotation, Form()], None), body=text.encode(), type=FORM)
+    assert in_query.errors + in_form.errors == [("query", "x", NO_LIST), ("form", "x", NO_LIST)]
+
+
+@pytest.mark.parametrize(("name", "want"), [("a.x[]", "a.x"), ("b[k][0]", "b.k")])
+def test_a_nested_single_value_that_is_sent_as_an_item_gives_no_default(name, want):
+    class Outer(msgspec.Struct):
+        a: Paged | None = None
+        b: dict[str, int | None] = {}
+
+    assert ask(echo(Annotated[Outer, Form()]), form={name: "2"}).errors == [("form", want, NO_LIST)]
+
+
+@pytest.mark.parametrize(
+    ("query", "want"), [("x=3&x[]=2", "3"), ("x[max]=2", "1"), ("x.y=2", "1"), ("y=[0]", "1")]
+)
+def test_other_names_leave_a_single_value_alone(query, want):
+    assert ask(echo(int, 1), "/?" + query).text == want
+
+
 def test_an_error_keeps_the_clients_index():
     got = ask(echo(list[int]), "/?x[7]=a&x[2]=1").errors
     want = [("query", "x[7]", "Must be an integer.")]
@@ -68,6 +109,8 @@ def table(first, second):
         ("sku[]=a&qty[]=&sku[]=b&qty[]=2", "qty[0]"),
         ("sku=&qty=&sku=b&qty=2", "qty[0]"),
         ("sku=a&qty=1&sku=b&qty=", "qty[1]"),
+        ("sku=a&qty=&sku=b&qty=2&sku=c", "qty[0]"),
+        ("sku[]=a&qty[]=&sku[]=b&qty[]=2&qty[]=3", "qty[0]"),
     ],
 )
 def test_a_blank_that_would_break_the_rows_of_a_table_is_refused(form, want):
@@ -83,6 +126,7 @@ def test_a_blank_that_would_break_the_rows_of_a_table_is_refused(form, want):
         (list[str], list[int], "sku=a&qty=1&sku=&qty=", [["a", ""], [1]]),
         (list[int], list[int], "sku=&qty=&sku=7&qty=2", [[7], [2]]),
         (list[str], list[int], "sku=a&qty=&qty=2", [["a"], [2]]),
+        (list[str], list[int], "sku=a&sku=b&sku=c&qty=&qty=2", [["a", "b", "c"], [2]]),
         (list[str], set[int], "sku=a&qty=&sku=b&qty=2", [["a", "b"], [2]]),
     ],
 )

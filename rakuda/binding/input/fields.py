@@ -41,7 +41,7 @@ class Blank(enum.Enum):
 class Items(list[str | Upload]):
     """A list's items, with the client's index of each, and the places that must not be blank."""
 
-    has_long_index = False
+    flaw: str | None = None  # what is wrong with the names under which they were sent
 
     def __init__(
         self, items: Iterable[str | Upload], indexes: Sequence[int], gaps: Container[int] = ()
@@ -143,13 +143,13 @@ class Field:
     def read(self, given: Sequence[str | Upload], errors: Errors) -> Any:
         """The value from all that was sent under this name, or FAILED."""
         kind = self.type
+        if isinstance(given, Items) and given.flaw:
+            errors.add(self.source, self.name, given.flaw)
+            return FAILED
         if kind.container is None:
             if given and (kind.takes_blank or self.source == "path" or not is_blank(given[-1])):
                 return self._judged(self._convert(given[-1], self.name, errors), errors)
             return self._fallback(was_blank=bool(given), errors=errors)
-        if isinstance(given, Items) and given.has_long_index:
-            errors.add(self.source, self.name, BAD_INDEX)
-            return FAILED
         items = self._items(given, errors)
         if not items:
             return self._fallback(was_blank=bool(given), errors=errors)

@@ -139,10 +139,12 @@ def _split_query(source: _Source, names: list[str]) -> None:
         return
     source.query = {name: f"q{at}" for at, name in enumerate(names)}
     keys = {variable: source.constant(name) for name, variable in source.query.items()}
+    is_odd = f'"%" in text or "+" in text or "[" in text or len(text) >= {MAX_QUERY_FIELDS}'
     source.lines += [
         'text = environ.get("QUERY_STRING", "")',
-        f'if "%" in text or "+" in text or len(text) >= {MAX_QUERY_FIELDS} or not text.isascii():',
+        f"if {is_odd} or not text.isascii():",
         "    query = last_values(text)",
+        '    if "[" in "".join(query): raise LookupError',  # as `page[]=2` is not absent
         *(f"    {variable} = query.get({key})" for variable, key in keys.items()),
         "else:",
         f"    {' = '.join(keys)} = None",

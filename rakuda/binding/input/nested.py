@@ -116,8 +116,7 @@ Shape = ModelShape | ListShape | DictShape
 
 def _member(field: Field, given: Given, name: str, errors: Errors) -> Any:
     """One item of a list or a dict. Its field has the name ""."""
-    if field.is_gathered:
-        gather_lists(given, {"": field}, ("",))
+    gather_lists(given, {"": field} if field.is_gathered else {}, ("",))
     return field.read(given.get("", ()), Inside(errors, name, field.source))
 
 

@@ -10,7 +10,7 @@ from rakuda.binding.constraints import Errors, TooManyErrors
 from rakuda.binding.input.fields import FAILED, Field
 from rakuda.binding.input.groups import FieldGroup
 from rakuda.binding.input.json_body import JSONBody, RawBody
-from rakuda.binding.input.lists import gather_lists, header_items
+from rakuda.binding.input.lists import Pairs, gather_lists, header_items
 from rakuda.binding.input.submissions import read_submission
 from rakuda.binding.plan import BodyMember, Plan
 from rakuda.errors import HTTPError, UnsupportedMediaType, ValidationFailed, exempt
@@ -26,6 +26,7 @@ from rakuda.routing.patterns import Path
 # Told of each refusal, and of the part of the request that caused it.
 OnRefusal: TypeAlias = Callable[[Any, Literal["params", "body"], HTTPError], None]
 Given: TypeAlias = dict[str, list[Any]]  # each is text or an Upload
+_Lists: TypeAlias = dict[str, tuple[dict[str, Field], set[str]]]
 
 
 def header_key(name: str) -> str:
@@ -33,21 +34,19 @@ def header_key(name: str) -> str:
     return key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else "HTTP_" + key
 
 
-def _lists_of(plan: Plan) -> dict[str, tuple[dict[str, Field], set[str]]]:
-    """For the query and the form, if they hold lists: those by each name, and all names read."""
-    if not any(field.is_gathered for field in plan.fields):
-        return {}
+def _lists_of(plan: Plan) -> _Lists:
+    """For the query and the form, if they are read: their lists by each name, and all names."""
     named = [(field.name, field) for field in plan.fields]
     for group in plan.groups:
         named += [(name, field) for field in group.fields for name in group.spellings[field.name]]
-    found: dict[str, tuple[dict[str, Field], set[str]]] = {}
+    found: _Lists = {}
     for name, field in named:
         if field.source in ("query", "form"):
             lists, names = found.setdefault(field.source, ({}, set()))
             names.add(name)
             if field.is_gathered:
                 lists[name] = field
-    return {source: pair for source, pair in found.items() if pair[0]}
+    return found
 
 
 class InputReader:
@@ -60,8 +59,9 @@ class InputReader:
         self._path = path
         self._limit = limit
         self._on_refusal = on_refusal
-        self._lists = _lists_of(plan)
-        self._reads_form: bool | None = None  # most routes never come to ask
+        # Most routes never come to ask for these.
+        self._lists: _Lists | None = None
+        self._reads_form: bool | None = None
 
     def read(
         self, environ: WSGIEnvironment, segments: Sequence[str], request: Request | None
@@ -72,9 +72,14 @@ class InputReader:
         try:
             data, form = self._read_body(environ, request)
             part = "params"
-            given = self._read_params(environ, segments) | {"form": form}
+            query = parse_query(text) if (text := environ.get("QUERY_STRING")) else ()
+            given = self._read_params(environ, segments)
+            if self._lists is None:
+                self._lists = _lists_of(self._plan)
             for source, (lists, names) in self._lists.items():
-                gather_lists(given[source], lists, names)
+                sent = form if source == "form" else query
+                given[source] = group_values(sent)
+                gather_lists(given[source], lists, names, sent)
             part = "body"
             values = self._convert(given, data, request, errors)
         except TooManyErrors:
@@ -87,23 +92,23 @@ class InputReader:
             raise self._refusal(errors, request) from None
         return values
 
-    def _read_body(self, environ: WSGIEnvironment, request: Request | None) -> tuple[bytes, Given]:
+    def _read_body(self, environ: WSGIEnvironment, request: Request | None) -> tuple[bytes, Pairs]:
         body = self._plan.body
         if body is not None:
             read = read_json if isinstance(body, JSONBody) else read_body
-            return read(environ, self._limit), {}
+            return read(environ, self._limit), ()
         if self._reads_form is None:
             self._reads_form = self._plan.reads_form
         if request is None or not self._reads_form:
-            return b"", {}
+            return b"", ()
         pairs = request._read_form()
         limit = self._limit
         if pairs is None and (declared_length(environ, limit) or read_body(environ, limit)):
             raise UnsupportedMediaType(f"Send the form as {URLENCODED} or {MULTIPART}.")
-        return b"", group_values(pairs or ())
+        return b"", pairs or ()
 
     def _read_params(self, environ: WSGIEnvironment, segments: Sequence[str]) -> dict[str, Given]:
-        headers, cookies, query = {}, None, environ.get("QUERY_STRING")
+        headers, cookies = {}, None
         for field in self._plan.fields:
             if field.source == "cookie" and cookies is None:
                 cookies = parse_cookies(environ.get("HTTP_COOKIE", ""))
@@ -113,7 +118,8 @@ class InputReader:
         in_path = self._path.values(segments)
         return {
             "path": group_values(in_path.items()) if in_path else {},
-            "query": group_values(parse_query(query)) if query else {},
+            "query": {},
+            "form": {},
             "header": headers,
             "cookie": group_values(cookies.items()) if cookies else {},
         }
