@@ -63,6 +63,14 @@ def test_crash_leaves_no_comment_and_no_mail(as_user, outbox, monkeypatch, caplo
     assert (as_user("cy").get(ISSUES + "/1").json["comments"], outbox) == ([], [])
 
 
+def test_export_has_more_than_a_page(as_user):
+    ann = as_user("ann")
+    for _ in range(100):
+        ann.post_json(ISSUES, {"title": "More"})
+    got = [int(line.partition(",")[0]) for line in ann.get(ISSUES + ".csv").text.splitlines()[1:]]
+    assert got == list(range(101, 0, -1))
+
+
 def test_export_holds_no_formula(as_user):
     want = {
         "=1+1": "'=1+1",

@@ -31,8 +31,13 @@ def test_other_teams_find_nothing(as_user):
 
 
 def test_visitor_gets_only_the_public_routes(visitor):
-    answers = {each.name: send(visitor, each) for each in routes(visitor) if each.method == "GET"}
-    got = {name for name, each in answers.items() if each.status_code not in (303, 401)}
+    def is_turned_away(answer):
+        return answer.status_code == 401 or (answer.location or "").startswith("/sign-in")
+
+    visitor.extra_environ["HTTP_X_CSRF_TOKEN"] = visitor.get("/sign-in").form["csrf_token"].value
+    got = {
+        each.name for each in routes(visitor) if not is_turned_away(send(visitor, each, email=""))
+    }
     assert got == {"openapi", "sign_in", "sign_up"}
 
 

@@ -1,6 +1,7 @@
 import pytest
 from webtest import TestApp as Client
 
+from ..accounts import Accounts
 from ..teams import Teams
 
 DEE = {"email": "Dee@example.org", "password": "sésame, ouvre-toi"}
@@ -66,6 +67,14 @@ def test_owner_admits_and_removes_members(as_user, outbox):
     as_user("bob").get("/teams/acme", status=404)
     submit(as_user("ann").get("/teams/acme/issues/1"), text="Bob must not hear of this.")
     assert outbox == []
+
+
+def test_owner_cannot_be_removed(as_user):
+    ann = as_user("ann")
+    with ann.app.work() as work:
+        ann_id = work.service(Accounts).find("ann@example.org").id
+    ann.post(f"/teams/acme/members/{ann_id}/remove", status=303)
+    ann.get("/teams/acme/members", status=200)
 
 
 def test_guessing_passwords_is_limited(visitor):
