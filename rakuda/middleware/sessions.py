@@ -86,6 +86,7 @@ class Sessions(Checked):
     def __call__(self, request: Request, call_next: Handler) -> Response:
         visit = _Visit(self, request.environ)
         request._get_session = visit.get_session
+        request._undo_session = visit.undo
         response = call_next(request)
         visit.answered = ref(request)
         if visit.session is not None:
@@ -122,6 +123,12 @@ class _Visit:
             self.answered = None
             request._on_end(partial(self._report_change, request, repr(self.session)))
         return self.session
+
+    def undo(self) -> None:
+        """Back to what the visitor sent. An error handler may still make changes of its own."""
+        if self.session is not None:
+            self.session.clear()
+            self.session.update(msgspec.json.decode(self._stored))
 
     def _report_change(self, request: Request, before: str) -> None:
         if repr(self.session) != before:

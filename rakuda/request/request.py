@@ -61,6 +61,7 @@ class Request(SafeRequest):
 
     # Middleware sets these to functions, so that a value is only made when it is asked for.
     _get_session: Callable[[], Session] | None = None
+    _undo_session: Callable[[], None] | None = None
     _get_csrf_token: Callable[[], str] | None = None
     _get_csp_nonce: Callable[[], str] | None = None
 

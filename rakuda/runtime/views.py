@@ -203,6 +203,8 @@ class RouteRunner:
             failure = unwind(request, mark, None)
             if failure is not None:
                 close_body(response.app_iter)
+                if request._undo_session is not None:  # it may tell of what was rolled back
+                    request._undo_session()
                 return self._fail(request, failure)
         return response
 

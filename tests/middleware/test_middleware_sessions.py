@@ -1,4 +1,5 @@
 import time
+from collections.abc import Iterator
 
 import pytest
 from hypothesis import given
@@ -7,6 +8,8 @@ from support import call
 from support.middleware import SECRET, app_with, header_values, only_problem, quick
 from webtest import TestApp
 
+from rakuda import Configurator
+from rakuda.errors import Conflict
 from rakuda.middleware import Sessions
 from rakuda.responses import file, json, redirect, text
 
@@ -247,3 +250,37 @@ def test_file_that_the_session_chose_is_private(tmp_path):
 
     got = call(app_with(Sessions(SECRET), routes={"GET /": view})).headers["cache-control"]
     assert got == "private, max-age=60"
+
+
+def test_views_changes_are_undone_if_its_transaction_fails():
+    class Database: ...
+
+    def transaction() -> Iterator[Database]:
+        yield Database()
+        raise Conflict("The name is taken.")
+
+    def sign_up(request, db: Database):
+        request.session["user"] = 7
+        request.session["cart"].append(2)
+        request.flash("Account made.")
+        return redirect("/show")
+
+    def explain(request, error):
+        request.flash(error.detail)
+        return redirect("/show")
+
+    def page(request):
+        return [[str(each) for each in request.flashes()], dict(request.session)]
+
+    config = Configurator()
+    config.use(Sessions(SECRET))
+    config.add_service(Database, transaction, errors=[Conflict])
+    config.add_error_handler(Conflict, explain)
+    config.post("/store", store)
+    config.post("/sign-up", sign_up)
+    config.get("/show", page)
+    client = TestApp(config.make_wsgi_app())
+    client.post_json("/store", {"cart": [1]})
+
+    got = client.post("/sign-up").follow().json
+    assert got == [["The name is taken."], {"cart": [1]}]
