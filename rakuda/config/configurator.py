@@ -433,7 +433,7 @@ class Configurator:
 
     # The commit
 
-    def copy(self) -> Self:
+    def copy(self, *, task_threads: int | None = None) -> Self:
         """An unfrozen Configurator with the same declarations, before or after the commit.
 
             config = shop.config.copy()
@@ -442,8 +442,15 @@ class Configurator:
         What is then declared on one does not reach the other, and no include runs again. On a
         group, this copies the whole app and gives that group of the copy. Objects that were
         declared, such as middleware and instances, are shared.
+
+        Args:
+            task_threads: In place of the original's. With 0, a test's tasks have run by the time
+                that it gets its answer.
         """
-        return self._of(self._record.copy(), self._group)
+        record = self._record.copy()
+        if task_threads is not None:
+            record.changes = a.Action(Location.of_caller(), {"task_threads": task_threads})
+        return self._of(record, self._group)
 
     def commit(self) -> Tree:
         """Run the scans, check all declarations of the app, and freeze them. No service starts.
@@ -507,7 +514,7 @@ class Configurator:
 
     def _build(self) -> tuple[Tree, list[Problem]]:
         with self._record.committing():
-            return build_tree(self._record.root, self._record.actions)
+            return build_tree(self._record.root, self._record.actions, self._record.changes)
 
     def _route(self, verb: str | None, pattern: str, view: View, options: a.Options) -> None:
         view = legible(view)

@@ -24,6 +24,7 @@ class Record:
     root: GroupAction
     configurator: Callable[[Record, GroupAction], Any]
     actions: list[Placed] = field(default_factory=list)
+    changes: Action | None = None  # options that a copy has in place of the root's
     running_includes: int = 0
     tree: Tree | None = None
     _included: _Included = field(default_factory=dict)
@@ -68,7 +69,7 @@ class Record:
         return True
 
     def copy(self) -> Record:
-        copy = Record(self.root, self.configurator)
+        copy = Record(self.root, self.configurator, changes=self.changes)
         copy._included = {place: list(each) for place, each in self._included.items()}
         copy._copied_groups.add(self.root)
         copy._originals, copy._copied_in = (*self._originals, self), module_being_imported()

@@ -1,12 +1,13 @@
 """`config.copy()`, and overriding what a group has from outside it."""
 
 import importlib
+import threading
 
 import pytest
 from support import call, problem
 from support.projects import patterns, project_fixture, says  # noqa: F401
 
-from rakuda import ConfigurationError, Configurator, Identity, Response
+from rakuda import ConfigurationError, Configurator, Identity, Response, Tasks
 
 
 @pytest.mark.parametrize("is_committed", [False, True])
@@ -121,3 +122,21 @@ def test_authenticator_for_an_unknown_group_is_a_problem():
     config.set_authenticator(lambda: None, group="admn", override=True)
 
     assert problem(config).fix == 'did you mean "admin"?'
+
+
+def test_copy_can_run_its_tasks_in_the_requests_thread():
+    threads = []
+
+    def view(tasks: Tasks) -> None:
+        tasks.add(lambda: threads.append(threading.current_thread()))
+
+    config = Configurator()
+    config.get("/", view)
+    inline = config.copy(task_threads=0)
+    for each in (inline, inline.copy(), config):
+        with each.make_wsgi_app() as app:
+            call(app)
+
+    got = [thread is threading.current_thread() for thread in threads]
+    assert got == [True, True, False]
+    assert "task_threads" in problem(config.copy(task_threads=-1)).message

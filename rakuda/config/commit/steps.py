@@ -42,7 +42,9 @@ from rakuda.tree import Node, Route, Templates, Tree
 A = TypeVar("A", bound=a.Action)
 
 
-def build_tree(root: a.GroupAction, declared: list[a.Placed]) -> tuple[Tree, list[Problem]]:
+def build_tree(
+    root: a.GroupAction, declared: list[a.Placed], changes: a.Action | None
+) -> tuple[Tree, list[Problem]]:
     """If there are problems, the tree is only fit to be looked at."""
     refuse_commit_inside_scan()
     problems = Problems()
@@ -53,6 +55,8 @@ def build_tree(root: a.GroupAction, declared: list[a.Placed]) -> tuple[Tree, lis
     scanned = run_scans(declared, problems)
     with collector_paused(), sharing():
         tree = _build(root, declared, scanned, logger, problems)
+    if changes is not None:
+        tree = replace(tree, **sound_options(changes, On.ROOT, problems))
     found = problems.in_order()
     logger.debug("Commit: %d routes, %d problems.", len(tree.routes), len(found))
     return tree, found
