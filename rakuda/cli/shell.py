@@ -11,15 +11,38 @@ from typing import Any
 
 from rakuda.cli.target import load_app
 from rakuda.problems import name_of
+from rakuda.runtime.app import App
 
 _BANNER = """\
 app   {target}
 work  an open unit of work: work.service(Type), work.call(function, ...)
-{types}What you do not commit yourself is rolled back when you leave."""
+{types}commit() keeps your changes and rollback() drops them. Leaving rolls back."""
 
 
 class ShellClosed(Exception):
     """What the services' clean-up sees, so that it rolls back."""
+
+
+class _Units:
+    """Keeps a unit of work open as the prompt's `work`."""
+
+    def __init__(self, app: App, names: dict[str, Any]) -> None:
+        self._app, self._names = app, names
+        self._work = names["work"] = app.work()
+        names.update(commit=self.commit, rollback=self.rollback)
+
+    def commit(self) -> None:
+        """End `work` as a request that succeeded, run its tasks, and open a new one."""
+        self.end(None)
+
+    def rollback(self) -> None:
+        """End `work` as a request that failed, drop its tasks, and open a new one."""
+        self.end(ShellClosed())
+
+    def end(self, error: ShellClosed | None) -> None:
+        ending = self._work
+        self._work = self._names["work"] = self._app.work()
+        ending.__exit__(None, error, None)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,15 +51,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     status = 0
-    with load_app(args.target) as app, suppress(ShellClosed), app.work() as work:
+    with load_app(args.target) as app:
         types = _service_types(list(app.tree.services))
         listed = f"Also imported: {', '.join(sorted(types))}\n" if types else ""
-        names = {"__name__": "__main__", **types, "app": app, "work": work}
+        names = {"__name__": "__main__", **types, "app": app}
+        units = _Units(app, names)
         try:
             _prompt(names, _BANNER.format(target=args.target, types=listed))
         except SystemExit as leaving:
             status = leaving.code if isinstance(leaving.code, int) else int(bool(leaving.code))
-        raise ShellClosed
+        finally:
+            units.end(ShellClosed())
     return status
 
 

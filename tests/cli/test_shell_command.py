@@ -38,7 +38,11 @@ SHOP = """
 SESSION = """\
 from shop import add
 work.call(add, "kept")
-work.service(Connection).commit()
+commit()
+work.call(add, "undone")
+rollback()
+work.call(add, "kept too")
+commit()
 1 / 0
 work.call(add, "dropped")
 print("path", app.url_for("items"), "get_ipython" in globals())
@@ -63,4 +67,4 @@ def test_what_is_not_committed_is_rolled_back(project, monkeypatch, has_ipython,
     assert got.stdout.endswith("pool closed\n")
     assert "ShellClosed" not in got.stdout + got.stderr
     with closing(sqlite3.connect("shop.db")) as db:
-        assert db.execute("SELECT name FROM items").fetchall() == [("kept",)]
+        assert db.execute("SELECT name FROM items").fetchall() == [("kept",), ("kept too",)]
