@@ -94,12 +94,18 @@ class Work:
         self, fn: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
     ) -> list[tuple[inspect.Parameter, Injected | None]]:
         """The open parameters, each with what fills it; None for its default. Makes nothing."""
+        if not callable(fn):
+            raise TypeError(
+                f"A {type(fn).__name__} is not callable. "
+                "Fix: pass the function and then its arguments, as in (send, 7), not (send(7))."
+            )
         if (read := _parameters(fn, self._app_services)) is None:
             return []
         try:
             bound = read.signature.bind_partial(*args, **kwargs).arguments
         except TypeError as error:
-            raise TypeError(f"{name_of(fn)} cannot take these arguments: {error}.") from None
+            message = f"{name_of(fn)} cannot take these arguments: {error}."
+            raise TypeError(message + self._loader_fix(read, kwargs)) from None
         plan = []
         for name, parameter in read.signature.parameters.items():
             if name in bound or parameter.kind in _VARIADIC:
@@ -107,13 +113,33 @@ class Work:
             if needed := read.injected.get(name):
                 self._require(needed, [name_of(fn)])
             elif parameter.default is EMPTY:
+                fix = (
+                    "pass a value, or annotate it with the type of a registered service, "
+                    "imported outside TYPE_CHECKING."
+                )
+                if taken := [each for each in list(bound)[: len(args)] if each in read.injected]:
+                    fix = (
+                        f'an argument has filled "{taken[0]}", so put the services last, '
+                        f"or pass {name}= by name."
+                    )
                 raise _Unfilled(
                     f'The parameter "{name}" of {name_of(fn)} gets no argument, and no service '
-                    "provides it. Fix: pass a value, or annotate it with the type of a registered "
-                    "service, imported outside TYPE_CHECKING."
+                    f"provides it. Fix: {fix}"
                 )
             plan.append((parameter, needed))
         return plan
+
+    def _loader_fix(self, read: _Parameters, kwargs: Mapping[str, Any]) -> str:
+        """For a keyword that is an input of one of the function's services, such as a row's id."""
+        for name, needed in read.injected.items():
+            service = self._app_services.declared.get(needed.key)
+            for each in service.call.inputs if service else ():
+                if each.name in kwargs:
+                    return (
+                        f' Fix: only a request gives "{each.name}" to a service. '
+                        f"Pass the {name_of(needed.key)} itself as {name}=."
+                    )
+        return ""
 
     def _require(self, needed: Injected, chain: list[str]) -> None:
         """Raise if this cannot be made outside a request. `chain` are those that need it."""

@@ -165,3 +165,25 @@ def test_nothing_is_made_after_the_end(app):
     app.close()
     with pytest.raises(RuntimeError, match="has been closed"):
         app.call(Users)
+
+
+def test_wrong_call_says_how_to_mend_it():
+    class Database: ...
+
+    class Booking: ...
+
+    def booking(booking_id: int) -> Booking: ...
+    def remind(db: Database, booking_id: int): ...
+    def show(row: Booking): ...
+
+    config = Configurator()
+    config.add_instance(Database())
+    config.add_service(Booking, booking)
+    app = config.make_wsgi_app()
+
+    with pytest.raises(TypeError, match='has filled "db", so put the services last'):
+        app.call(remind, 7)
+    with pytest.raises(TypeError, match="pass the function and then its arguments"):
+        app.call(remind(Database(), 7))
+    with pytest.raises(TypeError, match=r"Pass the .*Booking itself as row="):
+        app.call(show, booking_id=7)
