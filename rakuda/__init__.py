@@ -1,4 +1,4 @@
-"""A typed WSGI framework in which order never matters, and mistakes are found at start-up."""
+"""A typed WSGI framework where import order never matters and mistakes are found at start-up."""
 
 from rakuda.auth import Identity
 from rakuda.binding import Body, Cookie, Form, Header, Query, Submission, Upload

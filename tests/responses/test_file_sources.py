@@ -51,7 +51,8 @@ def test_pipe_has_no_version():
     reader, writer = os.pipe()
     os.write(writer, CONTENT)
     os.close(writer)
-    got = call(app_of(lambda: responses.file(open(reader, "rb"))))
+    with open(reader, "rb") as pipe:
+        got = call(app_of(lambda: responses.file(pipe)))
     assert (got.body, got.headers["ETag"], got.headers["Last-Modified"]) == (CONTENT, None, None)
 
 
