@@ -6,44 +6,14 @@ says `file=path` is written to that path first, and is not run by itself. On a h
 """
 
 import json
-import os
 import re
-import subprocess
-import sys
-import sysconfig
 
 import pytest
 from support import ROOT
-from support.pages import BLOCK, blocks
+from support.pages import BLOCK, HOW_TO, blocks, follow, run
 from support.servers import fetch, serve_command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-HOW_TO = ROOT / "docs/how-to"
-
-
-def run(command, folder):
-    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
-    env = {**os.environ, "PATH": path}
-    got = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=120)
-    assert got.returncode == 0, got.stdout + got.stderr
-
-
-def follow(page, folder):
-    """Does in `folder` all that the page shows."""
-    script = ""
-    for language, file, code, line in blocks(page):
-        if file:
-            (folder / file).parent.mkdir(parents=True, exist_ok=True)
-            (folder / file).write_text(code)
-            if language == "python":
-                compile(code, file, "exec")
-        elif language == "sh" and page.parent == HOW_TO:
-            run(["sh", "-e", "-c", code], folder)
-        elif language == "python":
-            # Padded, so that a traceback's line numbers are those of the page.
-            script += "\n" * (line - script.count("\n")) + code
-    (folder / "page.py").write_text(script)
-    run([sys.executable, "-c", "import page"], folder)
 
 
 @pytest.mark.parametrize(
