@@ -3,6 +3,7 @@
 import io
 import time
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Annotated, Any
 
 import msgspec
@@ -14,6 +15,7 @@ SIZES = (256 * 1024, 1024 * 1024)
 JSON = "application/json"
 FORM = "application/x-www-form-urlencoded"
 MULTIPART = "multipart/form-data; boundary=B"
+PRICE = b'{"price":9.95}'
 ITEM = b'{"id":1,"name":"some text"}'
 
 
@@ -25,6 +27,10 @@ class Item(msgspec.Struct):
 class PydanticItem(pydantic.BaseModel):
     id: int
     name: str
+
+
+class Priced(pydantic.BaseModel):
+    price: Decimal = Decimal(0)
 
 
 @dataclass
@@ -61,6 +67,16 @@ CASES = {
     "Empty objects, the last one invalid": (taking(list[Tiny]), JSON, *array(b"{}", b"1"), 422),
     "pydantic models, valid": (taking(list[PydanticItem]), JSON, *array(ITEM, ITEM), 204),
     "pydantic models, all invalid": (taking(list[PydanticItem]), JSON, *array(b"{}", b"{}"), 422),
+    "pydantic models, each with a `Decimal`": (
+        taking(list[Priced]),
+        JSON,
+        *array(PRICE, PRICE),
+        204,
+    ),
+    "Empty pydantic models, the last one invalid": (
+        *(taking(list[Priced]), JSON),
+        *(*array(b"{}", b"1"), 422),
+    ),
     "Arrays, each nested to the limit": (taking(Any), JSON, *array(DEEP, DEEP), 204),
     "Integers at the deepest level, the last one invalid": (
         *(taking(Chain), JSON),
