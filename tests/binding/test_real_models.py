@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
@@ -134,6 +134,12 @@ def test_digits_that_spell_a_date_are_no_timestamp(source):
         assert message == "Must be a date and time (YYYY-MM-DDTHH:MM:SS)."
     want = repr(datetime.fromtimestamp(1700000000, UTC)).partition("tzinfo")[0]
     assert want in SOURCES[source]("1700000000").text
+
+
+@pytest.mark.parametrize("annotation", [datetime | date, date | datetime])
+def test_digits_that_spell_a_date_are_no_timestamp_in_a_union_of_moments(annotation):
+    [(_, field, _)] = post(model_of(annotation), '{"v": "20240102"}').errors
+    assert field == "v"
 
 
 class Member(SQLModel, table=True):

@@ -28,7 +28,7 @@ _COMPACT = r"\d{4}(\d\d){0,2}|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){
 NO_TIMESTAMP = re.compile(_COMPACT).fullmatch
 # Text that pydantic would bend to fit.
 OTHER_MOMENT = {
-    "date": re.compile(r"\d{4}-\d\d-\d\d[Tt _]").match,
+    "date": re.compile(rf"\d{{4}}-\d\d-\d\d[Tt _]|({_COMPACT})\Z").match,
     "datetime": re.compile(rf"\d{{4}}-\d\d-\d\d|{_COMPACT}").fullmatch,
 }
 decode_as_written = msgspec.json.Decoder(float_hook=Raw).decode
