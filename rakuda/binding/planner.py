@@ -127,6 +127,8 @@ class Planner:
                 mistake.message = f"{subject}: {mistake.message}"
                 mistakes.append(mistake)
         if not any(each.source == Injected("request") for each in arguments):
+            if any(isinstance(each, UnknownType) for each in mistakes):
+                stray = []  # the service that is missing may take them
             if stray:
                 injected = [a.source for a in arguments if isinstance(a.source, Injected)]
                 taken = taken_by_services(injected)
@@ -179,7 +181,10 @@ class Planner:
             return self._once(plan_output, signature.returns, validate)
         except Mistake as mistake:
             message = f"The result of {name_of(view)} cannot be encoded: {mistake.message}"
-            raise Mistake(message, mistake.fix) from None
+            fix = mistake.fix
+            if fix.startswith("use a Struct"):
+                fix += " To keep the annotation, name such a model in response_model=."
+            raise Mistake(message, fix) from None
 
     def _source(
         self, parameter: Parameter, in_path: dict[str, tuple[int, Kind]]
@@ -225,6 +230,13 @@ class Planner:
             fix = 'register it as a service, or name the parameter "body" for the JSON body.'
             if kind is not None:
                 fix = "register it as a service, or mark it with Query()."
+            elif is_group(parts) and "form" in parameter.name.split("_"):
+                model = name_of(core)
+                fix = (
+                    f"write Annotated[{model}, Form()], or Submission[{model}] to show its errors."
+                )
+            elif is_group(parts):
+                fix += " For a form or the query, mark it with Form() or Query()."
             raise UnknownType(f"no service provides {name_of(core)}.", fix, name_of(core))
         source: Source = "form" if kind.is_upload else "query"
         return make_field(source, parameter.name, kind, parts, parameter.default)

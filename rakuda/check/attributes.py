@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from abc import ABC
 from collections.abc import Iterator
 from types import ModuleType
+from typing import Generic
+
+from msgspec import Struct
 
 from rakuda._webob import BaseResponse, MultiDict
 from rakuda.auth import BasicCredential, Identity
 from rakuda.binding import Submission
 from rakuda.check.codes import warning
-from rakuda.check.project import Project
+from rakuda.check.project import Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import MISSING, member, subclasses
+from rakuda.check.shapes import with_article
 from rakuda.errors import HTTPError
 from rakuda.introspect.models import is_model, is_pydantic_model
 from rakuda.introspect.signatures import own_annotations
 from rakuda.parsing.uploads import Upload
-from rakuda.problems import Finding, closest, name_of
+from rakuda.problems import Finding, closest
 from rakuda.request import Request
 from rakuda.request.hints import REQUEST_HINTS
+from rakuda.responses.base import Response
 from rakuda.runtime.tasks import Tasks
 
 _INSTEAD: dict[type | str, dict[str, str]] = {
@@ -58,6 +64,9 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
         "pop_flash peek_flash": "call request.flashes().",
         "get_csrf_token": "read request.csrf_token.",
     },
+    dict: {
+        "set_cookie delete_cookie headers status_code": "take a parameter of the type Response."
+    },
     "request.url": {"path": "read request.path.", "query": "read request.query_string."},
     "model": {
         "dict model_dump json model_dump_json to_dict": (
@@ -66,6 +75,10 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
         "get": "read the field as an attribute.",
     },
 }
+OF_DICTS = ("get", "pop", "setdefault", "update")
+_OF_ERRORS = ("code", "description", "detail", "message", "status", "status_code", "title")
+_OF_JSON = {name for cls in (dict, list, str, int, float) for name in dir(cls)}
+_SETS_ANY = ("setattr", "__dict__", "vars(")
 _SET_BY_CONSTRUCTOR = ("env", "dicts", "environ", "extra", "logger")
 _CLOSED = (Submission, Tasks, BaseResponse, Upload, HTTPError, Identity, BasicCredential)
 # A middleware that cannot be read may well set one of these on the request.
@@ -81,16 +94,31 @@ def unknown_attributes(project: Project) -> Iterator[Finding]:
             verdicts[key] = lacking(project, *key)
         if (verdict := verdicts[key]) and not read.at.forgives(AttributeError):
             yield warning("unknown-attribute", *verdict, read.at.location)
+    for entry, body in project.with_role("error handler"):
+        for fact in body.facts if entry.subject.__module__ == "builtins" else ():
+            if (
+                type(fact) is f.Read
+                and (fact.owner, fact.name in _OF_ERRORS) == (v.Instance(entry.subject), True)
+                and not (hasattr(entry.subject, fact.name) or fact.at.is_conditional)
+                and not fact.at.forgives(AttributeError)
+            ):
+                message = f'{_label(None, entry.subject)} has no "{fact.name}".'
+                fix = "handle HTTPError, which has status, title and detail."
+                yield warning("unknown-attribute", message, fix, fact.at.location)
     for store in reader.all(f.Stored):
         if (found := _unsettable(store.owner, store.name)) and not store.at.forgives(
             AttributeError
         ):
             yield warning(*found, store.at.location)
-    for item in reader.all(f.Indexed):
+    items: list[f.Indexed | f.Put] = [*reader.all(f.Indexed), *reader.all(f.Put)]
+    for item in items:
         is_state = v.part_of(item.owner) == "request.state"
         cls = v.class_of(item.owner) if is_state else _closed_class(item.owner)
         kinds = [cls, *(() if is_state else subclasses(cls))] if cls else []
-        if cls and all(member(each, "__getitem__") is MISSING for each in kinds):
+        if v.part_of(item.owner) in ("request.body", "request.text") and v.texts(item.key):
+            message, fix = f"{v.part_of(item.owner)} is no dict.", REQUEST_HINTS["get_json"]
+            yield warning("unknown-attribute", message, fix, item.at.location)
+        elif cls and all(member(each, "__getitem__") is MISSING for each in kinds):
             for text in [] if item.at.forgives(TypeError) else v.texts(item.key):
                 message = f"{_label(item.owner, cls)} is no dict."
                 fix = f"write .{text} in place of the brackets."
@@ -102,12 +130,15 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
     if name.startswith("_"):
         return None
     if type(owner) is v.Known and type(module := owner.obj) is ModuleType:
-        is_ours = module.__name__.partition(".")[0] == "rakuda"
-        if not is_ours or hasattr(module, name):
-            return None
-        known = getattr(module, "__all__", ())
-        return f'{module.__name__} has no "{name}".', _meant(name, known, "see the reference.")
-    cls = _closed_class(owner)
+        return _lacking_in_module(project, module, name)
+    if (cls := v.known_class(owner)) in (Request, Response) and type(member(cls, name)) is property:
+        fix = "take a parameter, request: Request." if cls is Request else "use rakuda.responses."
+        return f'{cls.__name__} is the class, and only an instance has "{name}".', fix
+    if v.part_of(owner) in ("request.json", "request.json_body") and name not in _OF_JSON:
+        return f'{v.part_of(owner)} has no "{name}".', f'write ["{name}"] in place of the dot.'
+    if v.part_of(owner) == "request.state" and name in OF_DICTS:
+        return "request.state is no dict.", 'use attributes, and getattr(state, "name", None).'
+    cls = _closed_class(owner) or _own_class(project, owner)
     if cls is None or (v.part_of(owner) and name in _SET_BY_CONSTRUCTOR):
         return None
     is_exact = cls is Request or cls.__module__ == "builtins"
@@ -124,8 +155,51 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
     if cls is Submission and not _hint(owner, cls, name):
         return f'A Submission has no "{name}".', f'use form.value.{name}, or form.typed["{name}"].'
     otherwise = "keep your own values on request.state." if cls is Request else "correct the name."
+    if cls is dict:
+        otherwise, known = f'write ["{name}"] in place of the dot.', []
+    known += project.reader.fields(cls)
+    if is_model(cls) and 0 < len(own := [x for x in fields if x in known and x[0] != "_"]) <= 8:
+        otherwise = f"use one of {', '.join(own)}."
     fix = _hint(owner, cls, name) or _meant(name, known, otherwise)
     return f'{_label(owner, cls)} has no "{name}".', fix
+
+
+def _lacking_in_module(project: Project, module: ModuleType, name: str) -> tuple[str, str] | None:
+    names, message = vars(module), f'{module.__name__} has no "{name}".'
+    if name in names:
+        return None
+    if module.__name__.partition(".")[0] == "rakuda":
+        fix = _meant(name, names.get("__all__", ()), "see the reference.")
+        return None if hasattr(module, name) else (message, fix)
+    file = project.sources.of_module(module)
+    if (
+        file is None
+        or {"__path__", "__getattr__"} & names.keys()
+        or name in file.bound_names
+        or "globals()" in file.text
+        or project.sources.lines_that_set(name)
+        or project.sources.holding("setattr(")
+    ):
+        return None
+    return message, _meant(name, list(names), "correct the name.")
+
+
+def _own_class(project: Project, owner: v.Value) -> type | None:
+    """A class of the project whose instances get no attribute that its source does not name."""
+    if type(owner) is not v.Instance or not (owner.is_exact or owner.is_injected):
+        return None
+    kinds = [
+        x for x in (*owner.cls.__mro__, *subclasses(owner.cls)) if x not in (object, ABC, Generic)
+    ]
+    files = [project.sources.of_class(each) for each in kinds]
+    if not files or not all(files) or project.sources.of(member(owner.cls, "__getattribute__")):
+        return None
+    is_dynamic = any(
+        each in files or not owner.is_injected
+        for word in _SETS_ANY
+        for each in project.sources.holding(word)
+    )
+    return None if is_dynamic else owner.cls
 
 
 def _may_be_set(project: Project, owner: v.Value, name: str) -> bool:
@@ -149,7 +223,10 @@ def _closed_class(owner: v.Value) -> type | None:
         return None
     cls = owner.cls
     is_closed = (
-        owner.part or issubclass(cls, _CLOSED) or (is_model(cls) and dict not in cls.__mro__)
+        owner.part
+        or (owner.is_exact and cls in (dict, str))
+        or issubclass(cls, _CLOSED)
+        or (is_model(cls) and dict not in cls.__mro__)
     )
     return cls if is_closed else None
 
@@ -174,6 +251,12 @@ def _unsettable(owner: v.Value, name: str) -> tuple[str, str, str] | None:
         if name in ("identity", "session"):
             fix = "return it from an authenticator." if name == "identity" else "change its items."
         return "unknown-attribute", f"request.{name} cannot be set.", fix
+    if issubclass(cls, Struct) and type(owner) is v.Instance and owner.is_exact:
+        if cls.__struct_config__.frozen:
+            return "unknown-attribute", f"{label} is frozen.", "use msgspec.structs.replace()."
+        if found is MISSING and not cls.__dictoffset__:
+            fix = _meant(name, cls.__struct_fields__, "add the field, or build another model.")
+            return "unknown-attribute", f'{label} has no field "{name}".', fix
     if cls is dict:
         fix = _hint(owner, cls, name) or f'write ["{name}"] in place of the dot.'
         return "unknown-attribute", f'{label} is a dict, and takes no attribute "{name}".', fix
@@ -203,8 +286,4 @@ def _meant(name: str, known: list[str] | tuple[str, ...], otherwise: str) -> str
 
 def _label(owner: v.Value, cls: type) -> str:
     part = v.part_of(owner)
-    return (
-        part
-        if part.startswith("request.")
-        else f"{'An' if name_of(cls)[0] in 'AEIO' else 'A'} {name_of(cls)}"
-    )
+    return part if part.startswith("request.") else capital(with_article(cls))

@@ -9,17 +9,22 @@ from functools import lru_cache
 from types import FunctionType, ModuleType
 from typing import Any
 
+from msgspec import Struct
+
 from rakuda._webob import BaseResponse, HTTPException, MultiDict
+from rakuda.auth import Identity
 from rakuda.check.codes import warning
-from rakuda.check.project import Project
+from rakuda.check.project import Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
-from rakuda.check.reader.members import MISSING, member
-from rakuda.check.shapes import kind_of
+from rakuda.check.reader.members import MISSING, member, subclasses
+from rakuda.check.shapes import is_unencodable, kind_of, required_fields, with_article
 from rakuda.errors import HTTPError
+from rakuda.introspect.models import is_model, is_pydantic_model
 from rakuda.problems import Finding, is_own_file, name_of
 from rakuda.request import Request
-from rakuda.responses import html, redirect, template, text
+from rakuda.responses import html, json, redirect, sse, stream, template, text
+from rakuda.responses.base import Response
 
 _GLOBALS = {
     "request": "take it as a parameter, request: Request.",
@@ -54,6 +59,7 @@ _KEYWORDS = {
     "key": "pass the name first.",
 }
 _KEYWORD_HINTS = {name: fix for names, fix in _KEYWORDS.items() for name in names.split()}
+_WITH_STATUS = (json, html, text, template)
 _NOT_CALLABLE = ("json", "json_body", "body", "text", "session", "csrf_token", "identity", "POST")
 
 
@@ -64,8 +70,19 @@ def habits(project: Project) -> Iterator[Finding]:
             fix = GLOBAL_HINTS.get(name.name, "define it, or import it.")
             yield warning("undefined-name", f'"{name.name}" is not defined.', fix, name.at.location)
     for call in reader.all(f.Called):
-        if (wrong := _wrong_call(call)) and not call.at.forgives(TypeError):
+        wrong = _wrong_call(call) or _wrong_value(call) or _wrong_model(project, call)
+        if wrong and not call.at.forgives(TypeError):
             yield warning("bad-call", *wrong, call.at.location)
+    for own in reader.all(f.Followed):
+        if (wrong := _wrong_own_call(project, own)) and not own.at.forgives(TypeError):
+            yield warning("bad-call", *wrong, own.at.location)
+    for put in reader.all(f.Put):
+        if v.part_of(put.owner) == "request.cookies" and not put.at.forgives(TypeError):
+            fix = "call set_cookie() on the response."
+            yield warning("bad-call", "request.cookies cannot be changed.", fix, put.at.location)
+        elif v.part_of(put.owner) == "request.session" and is_unencodable(put.value):
+            message = "The session holds JSON, and this value has no such form."
+            yield warning("bad-call", message, "store its id, or a dict.", put.at.location)
     yield from _foreign_objects(project)
     yield from _raised(project)
 
@@ -112,6 +129,9 @@ def _raised(project: Project) -> Iterator[Finding]:
             continue
         if issubclass(cls, BaseResponse) and not issubclass(cls, BaseException):
             yield warning("bad-raise", "A Response cannot be raised.", "return it.", place)
+        elif cls in (str, dict, tuple) and not v.known_class(value):
+            message = f"{capital(with_article(cls))} cannot be raised."
+            yield warning("bad-raise", message, GLOBAL_HINTS["abort"], place)
         elif issubclass(cls, HTTPError):
             if v.known_class(value) and (wrong := _wrong_error(cls, f.Arguments(()))):
                 yield warning("bad-call", *wrong, place)
@@ -165,9 +185,69 @@ def _wrong_call(call: f.Called) -> tuple[str, str] | None:
         return "redirect() takes a URL.", f'pass request.url_for("{first.obj.__name__}").'
     if function is Request.url_for and type(given.get(0)) is v.Known:
         return "url_for() takes the name of a route.", "pass the name, as a string."
+    return _against(function, given, owner is not None)
+
+
+def _wrong_value(call: f.Called) -> tuple[str, str] | None:
+    """As `_wrong_call`, for an argument of the wrong kind."""
+    function, given = call.function, call.arguments
+    first, status = given.get(0), dict(given.kwargs).get("status")
+    has_status = any(function is each for each in _WITH_STATUS)
+    if has_status and type(status) is v.Constant and status.value not in range(200, 600):
+        return f"{status.value!r} is no status.", "pass a number from 200 to 599."
+    if function is json and is_unencodable(first):
+        return "json() is given an object that has no JSON form.", "pass a model, or a dict."
+    is_function = v.is_a(first, FunctionType) or type(first) is v.Local
+    if (function is stream or function is sse) and is_function:
+        return f"{function.__name__}() is given a function.", "call it, and pass what it gives."
+    if function is Response.set_cookie and v.class_of(given.get(1, "value")) in (int, bool):
+        return "The value of a cookie is text.", "pass str(value)."
+    if (cls := v.known_class(call.target)) and member(cls, "__post_init__") is MISSING:
+        for name, value in given.kwargs if issubclass(cls, Identity) else ():
+            if name in ("roles", "scopes") and v.texts(value):
+                return f"The {name} of an Identity are no single text.", "pass a list."
+    return None
+
+
+def _wrong_own_call(project: Project, call: f.Followed) -> tuple[str, str] | None:
+    target = call.target
+    function = target.function if type(target) is v.Method else getattr(target, "obj", None)
+    if not project.sources.of(function) or vars(function):  # a decorator may change what it takes
+        return None
+    if type(target) is v.Method and target.name == "__init__":
+        cls = v.class_of(target.owner)
+        if cls is None or any(subclasses(cls)) or type(cls) is not type:
+            return None  # as in cls(...), which may be any of them
+    elif type(target) is v.Method and project.sources.lines_that_set(target.name):
+        return None
+    return _against(function, call.arguments, type(target) is v.Method)
+
+
+def _wrong_model(project: Project, call: f.Called) -> tuple[str, str] | None:
+    cls, given = v.known_class(call.target), call.arguments
+    if cls is None or not is_model(cls) or dict in cls.__mro__ or issubclass(cls, HTTPError):
+        return None
+    may_be_subclass = call.target in call.at.body.given.values()  # as in a class method
+    if may_be_subclass or not (cls is Identity or project.sources.of_class(cls)):
+        return None
+    init = member(cls, "__init__")
+    if is_pydantic_model(cls):
+        if getattr(init, "__qualname__", "") != "BaseModel.__init__" or given.has_more_kwargs:
+            return None
+        for name in () if call.at.forgives(ValueError) else required_fields(cls):
+            if name not in dict(given.kwargs):
+                return f'{cls.__name__} needs the field "{name}".', f"pass {name}=."
+        return None
+    is_generated = type(init) is FunctionType and init.__code__.co_filename.startswith("<")
+    if is_generated and type(cls) is type and not vars(init):
+        return _against(init, given, True)
+    return _against(cls, given, False) if type(cls) is type(Struct) else None
+
+
+def _against(function: Any, given: f.Arguments, has_self: bool) -> tuple[str, str] | None:
     keywords = tuple([name for name, _ in given.kwargs])
     is_partial = given.has_more_args or given.has_more_kwargs
-    return _misfit(function, len(given.args) + (owner is not None), keywords, is_partial)
+    return _misfit(function, len(given.args) + has_self, keywords, is_partial)
 
 
 def _is_no_text(value: v.Value) -> bool:
@@ -176,23 +256,30 @@ def _is_no_text(value: v.Value) -> bool:
 
 @lru_cache(maxsize=1024)
 def _misfit(
-    function: FunctionType, count: int, keywords: tuple[str, ...], is_partial: bool
+    function: Any, count: int, keywords: tuple[str, ...], is_partial: bool
 ) -> tuple[str, str] | None:
     """`count` is that of the arguments by position."""
-    code, signature = function.__code__, inspect.signature(function)
+    try:
+        signature = inspect.signature(function)
+    except NameError:  # in an annotation of a Struct
+        return None
     bind = signature.bind_partial if is_partial else signature.bind
     try:
         bind(*range(count), **dict.fromkeys(keywords))
     except TypeError as error:
         unknown = [name for name in keywords if name not in signature.parameters]
         names = [name for name in signature.parameters if name != "self"]
-        fix = _KEYWORD_HINTS.get(unknown[0]) if unknown else None
+        is_ours = str(function.__module__).startswith(("rakuda.re", "webob"))
+        fix = _KEYWORD_HINTS.get(unknown[0]) if unknown and is_ours else None
+        named = [x.name for x in signature.parameters.values() if x.kind is x.KEYWORD_ONLY]
         if unknown and function is template:
             fix = fix or f'pass the values as a dict, as in {{"{unknown[0]}": ...}}.'
-        if not unknown and count > code.co_argcount and code.co_kwonlyargcount:
-            fix = f"pass it as a keyword, as in {code.co_varnames[code.co_argcount]}=."
-        reason = f'it has no option "{unknown[0]}"' if unknown and fix else str(error)
-        message = f"{function.__name__}() cannot be called so: {reason}."
+        if not unknown and named and "too many" in str(error):
+            fix = f"pass it as a keyword, as in {named[0]}=."
+        is_open = any(x.kind is x.VAR_KEYWORD for x in signature.parameters.values())
+        reason = f'it has no option "{unknown[0]}"' if unknown and not is_open else str(error)
+        name = function.__name__ if is_ours else name_of(function).removesuffix(".__init__")
+        message = f"{name}() cannot be called so: {reason}."
         return message, fix or f"it takes {', '.join(names) or 'nothing'}."
     return None
 

@@ -9,7 +9,9 @@ from urllib.parse import unquote, urlsplit
 from rakuda.check.codes import warning
 from rakuda.check.project import Project
 from rakuda.check.reader import values as v
-from rakuda.problems import Finding, Location, Mistake
+from rakuda.check.reader.members import member
+from rakuda.introspect.models import is_model
+from rakuda.problems import Finding, Location, Mistake, closest
 from rakuda.routing.patterns import Path
 from rakuda.routing.trie import for_method
 from rakuda.static import StaticFolder
@@ -73,6 +75,14 @@ class Links:
             yield "bad-url-values", message, fix if extra else f"{fix} as a keyword."
         for key, (_, kind) in parameters.items():
             value = values.get(key)
+            if (
+                type(value) is v.Instance
+                and (cls := value.cls)
+                and is_model(cls)
+                and member(cls, "__str__") is object.__str__
+            ):
+                message = f'"{key}" is given a whole {cls.__name__}, which has no form in a URL.'
+                yield "bad-url-values", message, "pass one of its fields."
             if type(value) is not v.Constant or type(value.value) not in (str, int, type(None)):
                 continue
             text = str(value.value)
@@ -136,22 +146,24 @@ class Links:
                 mistake = _no_get(route.path, route)
                 yield warning("unknown-path", mistake.message, mistake.fix, *places)
 
-    def resembling(self, path: str, unknown: str) -> list[Route] | None:
-        """The routes that a path may lead to, which holds `unknown` for what is computed.
+    def resembling(self, path: str) -> list[Route] | None:
+        """The routes that a path may lead to, which holds COMPUTED for what is computed.
 
         None if that cannot be told.
         """
         routes, parts = self._project.tree.routes, path.split("/")[1:]
-        if unknown not in path:
+        if v.COMPUTED not in path:
             return self.matching(path)
         if not self._project.may_compare(len(routes)):
             return None
-        return [route for route in routes if _may_match(route.full_path, parts, unknown)]
+        return [route for route in routes if _may_match(route.full_path, parts)]
 
     def _path_mistake(self, url: str) -> Mistake | None:
         path = self.local_path(url)
         if path is None:
             return None
+        if v.COMPUTED in path:
+            return self._near_pattern(path) if self.resembling(path) == [] else None
         takers = self.matching(path, "GET")
         if not takers and (others := self.matching(path)):
             return _no_get(path, others[0])
@@ -173,6 +185,28 @@ class Links:
             return None
         return Mistake(f"No route matches {path}.", f"did you mean {meant}? url_for() builds it.")
 
+    def _near_pattern(self, path: str) -> Mistake | None:
+        """As `near_miss`, for a path with a value in it."""
+        parts = path.split("/")[1:]
+        for route in self._project.tree.routes:
+            pairs = zip(reversed(route.full_path.segments), reversed(parts), strict=False)
+            unlike = []
+            for (kind, text), part in pairs:
+                if bool(kind) != (v.COMPUTED in part) or not (kind or text == part):
+                    unlike.append(not kind and closest(part, [text], 0.75))
+            more = len(route.full_path.segments) - len(parts)
+            start = "/".join(route.path.split("/")[: max(more, 0) + 1])
+            lacks_prefix = start in self._prefixes and not unlike and v.COMPUTED not in parts[0]
+            is_misspelt = more == 0 and len(unlike) == 1 and all(unlike)
+            if route.kind == "view" and route.method == "GET" and (lacks_prefix or is_misspelt):
+                message = f"No route matches {path.replace(v.COMPUTED, '...')}."
+                return Mistake(message, f"did you mean {route.path}? url_for() builds it.")
+        return None
+
+    @cached_property
+    def _prefixes(self) -> set[str]:
+        return {str(node.prefix) for node in self._project.nodes if node.adds_prefix}
+
     @cached_property
     def _literal_paths(self) -> set[str]:
         return {each.path for each in self._project.tree.routes if not each.full_path.parameters}
@@ -188,11 +222,11 @@ class Links:
         }
 
 
-def _may_match(pattern: Path, parts: list[str], unknown: str) -> bool:
+def _may_match(pattern: Path, parts: list[str]) -> bool:
     if len(parts) != len(pattern.segments) and not pattern.has_rest:
         return False
     pairs = zip(pattern.segments, parts, strict=False)
-    return all(kind or unknown in part or part == text for (kind, text), part in pairs)
+    return all(kind or v.COMPUTED in part or part == text for (kind, text), part in pairs)
 
 
 def _no_get(path: str, route: Route) -> Mistake:

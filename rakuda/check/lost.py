@@ -26,7 +26,8 @@ _NOT_THE_APP = ("tests", "test", "testing", "conftest", "docs", "examples", "__m
 
 def lost_routes(project: Project) -> Iterator[Finding]:
     tree = project.tree
-    found = list(_Search(project, project.home).findings()) if project.home else []
+    search = _Search(project, project.home) if project.home else None
+    found = (list(search.findings()) or list(search.never_included())) if search else []
     yield from found
     for scan in tree.scans:
         if not scan.found and not found:
@@ -110,6 +111,34 @@ class _Search:
                 places = [each.location for each in tree.scans[:1]] or [tree.root.location]
                 yield warning("unscanned-module", message, fix, place, *places)
 
+    def never_included(self) -> Iterator[Finding]:
+        """Modules with an `includeme` that nothing can be calling."""
+        if is_test(self._name) or not os.path.isfile(self._home.path):
+            return
+        files = [(x, self._file(x, path)) for x, path in self._files if not is_test(x)]
+        waiting = [(module, file) for module, file in files if "def includeme(" in file.text]
+        named = set()
+        for _, file in files if waiting else ():
+            if re.search("[\"']includeme", file.text):
+                return
+            for call in [x for calls in file.calls.values() for x in calls]:
+                if getattr(call.func, "attr", "") in ("include", "includeme"):
+                    target = call.args[0] if call.args else call
+                    if not isinstance(target, ast.Constant) and _is_choice(target, file):
+                        return
+                    named.update(re.findall(r"\w+", ast.unparse(call)))
+                if getattr(call.func, "id", "") == "includeme":
+                    return
+            aliases = [x.name for x in ast.walk(file.tree) if isinstance(x, ast.alias) and x.asname]
+            named.update(word for each in aliases for word in each.split("."))
+        for module, file in () if "includeme" in named else waiting:
+            lines = [x.lineno for x in file.tree.body if getattr(x, "name", "") == "includeme"]
+            is_home = _is_within(self._name, module)  # it is there for other apps
+            if lines and not is_home and module.rpartition(".")[2] not in named:
+                message = f"Nothing includes {module}, so what it declares has no effect."
+                fix = f"import it, and call config.include({module})."
+                yield warning("never-included", message, fix, Location(file.path, lines[0]))
+
     def _file(self, module: str, path: str) -> SourceFile:
         return self._project.sources.file(path, {"__name__": module}) or SourceFile(path)
 
@@ -118,7 +147,7 @@ class _Search:
         """The dotted name and path of each module that may belong to this app."""
         top = top_folder(self._home.path)
         if is_package(top):
-            return _few(_modules(top, os.path.basename(top) + "."))
+            return _few(_modules(top, self._name_of(top) + "."))
         # Beside a script there may be other apps, whose modules are theirs.
         units: dict[str, list[tuple[str, str]]] = {}
         for module, path in _few(_modules(top, "")):
@@ -136,6 +165,13 @@ class _Search:
             if name in own or (name not in apps and (not apps or self._is_imported(name)))
             for each in files
         ]
+
+    def _name_of(self, top: str) -> str:
+        """The dotted name of the outermost package, which may lie in a namespace package."""
+        below = os.path.relpath(self._home.path, top).removesuffix(".py").split(os.sep)
+        parts = self._name.split(".")
+        parts = parts[: len(parts) - len(below) + (below[-1] == "__init__")]
+        return ".".join(parts) if parts[-1:] == [os.path.basename(top)] else os.path.basename(top)
 
     def _is_imported(self, name: str) -> bool:
         return bool(re.search(rf"^\s*(from|import) .*\b{name}\b", self._home.text, re.M))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rakuda.binding import Submission
@@ -13,17 +14,20 @@ from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.events import RunningApp
 from rakuda.introspect.annotations import take_apart
-from rakuda.problems import Finding, name_of
+from rakuda.problems import Finding, Location, name_of
 from rakuda.request import Request
 from rakuda.responses import redirect
 from rakuda.runtime import App
 from rakuda.runtime.app import built_in_services
 from rakuda.runtime.work import Work
+from rakuda.tree import Route
 
 _URL_MAKERS = (
     *(Request.url_for, App.url_for, RunningApp.url_for),
     *(Request.absolute_url_for, App.absolute_url_for),
 )
+_SESSION = v.Instance(dict, part="request.session")
+_OF_QUERY = ("request.GET", "request.params")
 _OF_APP = (App.service, RunningApp.service)
 
 
@@ -43,6 +47,8 @@ def unknown_names(project: Project) -> Iterator[Finding]:
     yield from _comparisons(project)
     yield from _methods(project)
     yield from _form_fields(project)
+    yield from _path_values_in_query(project)
+    yield from _session_keys(project)
 
 
 def _redirects(project: Project, links: Links) -> Iterator[Finding]:
@@ -55,7 +61,7 @@ def _redirects(project: Project, links: Links) -> Iterator[Finding]:
             continue  # the method is kept
         if name := v.linked_name(call.arguments.get(0, "location")):
             yield from links.by_get(name, call.at.location)
-        for url in v.texts(call.arguments.get(0, "location")):
+        for url in v.paths(call.arguments.get(0, "location")):
             if url in project.route_names and not links.matching(f"/{url}"):
                 yield warning(
                     "unknown-path",
@@ -143,6 +149,59 @@ def _methods(project: Project) -> Iterator[Finding]:
                     fact.at.location,
                     entry.places[0].location,
                 )
+
+
+def _keys_read(facts: Iterable[f.Fact], part: str) -> Iterator[tuple[str, f.Spot]]:
+    """Each literal key that is looked up in a part of the request."""
+    for fact in facts:
+        if type(fact) is f.Indexed and v.part_of(fact.owner) == part:
+            yield from ((key, fact.at) for key in v.texts(fact.key))
+        elif type(fact) is f.Called and type(method := fact.target) is v.Method:
+            is_lookup = method.name == "get" and v.part_of(method.owner) == part
+            yield from ((key, fact.at) for key in v.texts(fact.arguments.get(0)) if is_lookup)
+
+
+def _path_values_in_query(project: Project) -> Iterator[Finding]:
+    for entry, body in project.with_role("view"):
+        if v.REQUEST not in body.given.values():
+            continue
+        for key, at in [x for part in _OF_QUERY for x in _keys_read(body.facts, part)]:
+            routes = [each for each in entry.places if isinstance(each, Route)]
+            if (
+                key not in body.given
+                and all(key in x.full_path.parameters for x in routes)
+                and not any(_keys_read(body.facts, "request.matchdict"))
+            ):
+                message = f'"{key}" is in the path of {patterns(routes)}, not in its query.'
+                fix = f'take a parameter "{key}", or read request.matchdict.'
+                yield warning("never-true", message, fix, at.location)
+
+
+def _session_keys(project: Project) -> Iterator[Finding]:
+    """A key that is only ever read, and is nearly one that is only ever stored."""
+    reader, part = project.reader, "request.session"
+    stored = {k for x in reader.all(f.Put) if v.part_of(x.owner) == part for k in v.texts(x.key)}
+    for call in reader.all(f.Called):
+        if call.target == v.Method(_SESSION, "setdefault", None):
+            stored.update(v.texts(call.arguments.get(0)))
+    read: dict[str, list[Location]] = {}
+    for key, at in _keys_read([*reader.all(f.Indexed), *reader.all(f.Called)], part):
+        read.setdefault(key, []).append(at.location)
+    for key in read.keys() - stored:
+        meant = project.closest(key, stored - read.keys(), 0.7)
+        if meant and not _is_stored_otherwise(project, key, read[key]):
+            message = f'Nothing stores "{key}" in the session, and nothing reads "{meant}".'
+            yield warning("never-true", message, "use one key for both.", *read[key][:3])
+
+
+def _is_stored_otherwise(project: Project, key: str, reads: list[Location]) -> bool:
+    spelt = re.compile(rf"""["']{re.escape(key)}["']|session\.update\(""")
+    return any(
+        spelt.search(line) and Location(file.path, number) not in reads
+        for file in project.sources.holding("session")
+        for number, line in enumerate(file.text.split("\n"), 1)
+        if "session" in line
+    )
 
 
 def _form_fields(project: Project) -> Iterator[Finding]:

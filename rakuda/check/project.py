@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
+from rakuda.auth import Basic, BasicCredential
 from rakuda.binding.plan import Argument, Injected
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
@@ -45,7 +46,8 @@ class Entry:
 
     @property
     def label(self) -> str:
-        return f"the {self.role} {name_of(self.target)}"
+        name = self.body.name if self.target is None and self.body else name_of(self.target)
+        return f"the {self.role} {name}"
 
 
 class Project:
@@ -152,8 +154,10 @@ class Project:
                 arguments = f.Arguments((v.REQUEST, v.Instance(cls)))
                 self._enter("error handler", handler, arguments, places, cls)
         for each, places in _grouped(everywhere, lambda place: filter(None, [place.authenticator])):
-            for call in [alternative.call for alternative in each.alternatives]:
-                self._enter("authenticator", call.function, self._arguments(call.arguments), places)
+            for way in each.alternatives:
+                cls = BasicCredential if isinstance(way.scheme, Basic) else str
+                arguments = self._arguments(way.call.arguments, None, v.Instance(cls, True))
+                self._enter("authenticator", way.call.function, arguments, places)
 
     def _enter_services(self) -> None:
         users: dict[Any, list[Place]] = {key: [] for key in self.tree.services}
@@ -176,10 +180,14 @@ class Project:
                 )
                 self.entries.append(Entry("task", function, body))
 
-    def _arguments(self, arguments: Sequence[Argument], owner: Call | None = None) -> f.Arguments:
+    def _arguments(
+        self, arguments: Sequence[Argument], owner: Call | None = None, credential: v.Value = None
+    ) -> f.Arguments:
         args, kwargs = [], []
         for each in [each for each in arguments if each.taker is None]:
-            value = self._injected(each.source, owner) if type(each.source) is Injected else None
+            value: v.Value = v.INPUT
+            if type(source := each.source) is Injected:
+                value = credential if source.kind == "credential" else self._injected(source, owner)
             if each.by_keyword:
                 kwargs.append((each.name, value))
             else:
@@ -199,6 +207,8 @@ class Project:
                 made = self.tree.services[key].call.function
                 cls = made if isinstance(made, type) else key
                 return v.Instance(cls, cls is made, is_injected=cls is key)
+            case "identity" if injected.optional and isinstance(key, type):
+                return v.Instance(key, part="optional identity")
             case "service" | "identity":
                 return of_type(key)
         return None

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from rakuda.check.attributes import OF_DICTS
 from rakuda.check.codes import warning
 from rakuda.check.project import Entry, Place, Project, capital, injected_into, patterns
 from rakuda.check.reader import facts as f
@@ -14,7 +15,7 @@ from rakuda.check.reader.members import MISSING, member
 from rakuda.check.reader.traces import Trace, Tracer
 from rakuda.check.templates import Templates, renders_of
 from rakuda.errors import HTTPError, NotFound
-from rakuda.events import RequestReceived
+from rakuda.events import RequestCompleted, RequestReceived
 from rakuda.middleware import CSRF, RequestId, SecurityHeaders, Sessions, TrustedHosts
 from rakuda.problems import Finding, Location, Mistake, did_you_mean, name_of
 from rakuda.request import Middleware, Request
@@ -110,6 +111,10 @@ class Providers:
         elif owner == "request" and member(Request, name) is MISSING:
             if name in self._project.stores:
                 yield Trace(Need(owner, name), AttributeError, ())
+        elif owner == "optional identity" and not at.is_conditional:
+            yield Trace(Need("identity", name), AttributeError, ())
+        elif owner == "request.state" and name in OF_DICTS:
+            return  # it is reported as an attribute
         elif (
             owner in ("request.state", "request.route", "request.identity")
             and not name.startswith("__")
@@ -161,10 +166,17 @@ class Providers:
             path = place.full_path if isinstance(place, Route) else place.prefix
             return name in path.parameters
         if kind == "route":  # of a middleware, only the root's and a prefix's see misses
+            if entry.subject in (RequestReceived, RequestCompleted):
+                return bool(trace.condition) or self._has_catch_all
             sees_misses = entry.role == "middleware" and not route
             return bool(trace.condition) or not sees_misses or not self._takes_misses(place)
         if kind == "identity":
-            is_public = entry.role == "view" and route and not route.requirements
+            is_public = (
+                entry.role == "view"
+                and route
+                and not route.requirements
+                and not any(x.kind == "identity" for s in route.services for x in s.call.injected)
+            )
             return bool(trace.condition) or not is_public or self._may_be_refused_earlier
         if need == ("request", "identity"):
             return place.authenticator is not None
@@ -252,10 +264,9 @@ class Providers:
             message = f"{who} reads request.route.{name}, but request.route is None on a miss."
             return "missing-provider", message, "test whether request.route is None first."
         if kind == "identity":
-            message = (
-                f"{who} reads request.identity.{name}, but {where} lets in anonymous requests."
-            )
-            return "missing-provider", message, "take a parameter of the type Identity."
+            message = f"{who} reads the identity's {name}, but {where} lets in anonymous requests."
+            fix = 'take a parameter of the type Identity, with no "| None", or test for None.'
+            return "missing-provider", message, fix
         if need == ("request", "identity"):
             message = f"{who} reads request.identity, which is always None for {where}."
             return "never-provided", message, _ADD_AUTHENTICATOR

@@ -15,9 +15,11 @@ from rakuda.check.project import Entry, Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.calls import FROM_NEXT
-from rakuda.check.shapes import kind_of, misfit
+from rakuda.check.reader.members import subclasses
+from rakuda.check.shapes import is_unencodable, kind_of, misfit, with_article
 from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import is_subclass, take_apart
+from rakuda.introspect.models import is_model
 from rakuda.introspect.signatures import innermost
 from rakuda.problems import Finding, name_of
 from rakuda.runtime.errors import model_encoder
@@ -26,13 +28,19 @@ from rakuda.tree import Route
 
 Verdict: TypeAlias = tuple[str, str, str] | None  # the code, what is returned, and the fix
 
+_NO_ASYNC = "make that function a plain def, or pass the call to asyncio.run()."
 _STATUS_FIX = "pass status= to the route, or set the status on a Response."
 
 
 def wrong_results(project: Project) -> Iterator[Finding]:
+    # A dataclass takes attributes beyond its fields.
+    owners = [(v.class_of(each.owner), each.name) for each in project.reader.all(f.Stored)]
+    extended = {c for c, name in owners if name not in getattr(c, "__dataclass_fields__", [name])}
     for entry, body in project.with_role(*_JUDGES):
         judge = _JUDGES[entry.role]
         for each in _returns(project, entry.target, body):
+            if v.class_of(v.item_of(each.value) or each.value) in extended:
+                continue
             verdicts = [_foreign(one) or judge(entry, one, each) for one in v.options(each.value)]
             if all(verdicts) and (verdict := verdicts[0]):
                 code, what, fix = verdict
@@ -41,14 +49,17 @@ def wrong_results(project: Project) -> Iterator[Finding]:
                 yield warning(code, f"{capital(entry.label)} {does}{what}.", fix, each.at.location)
     for fact in project.reader.all(f.Dropped):
         for value in v.options(fact.value):
-            if (
+            if value == v.COROUTINE:
+                message = f"{fact.name} is async, so this call runs nothing."
+                yield warning("dropped-result", message, _NO_ASYNC, fact.at.location)
+            elif (
                 type(value) is v.Instance
                 and value.is_exact
                 and value != FROM_NEXT
                 and issubclass(value.cls, HTTPError | BaseResponse)
             ):
                 word = "raise" if issubclass(value.cls, BaseException) else "return"
-                message = f"The result of {fact.name}() is dropped, so the function goes on."
+                message = f"The result of {fact.name}() is dropped, so it has no effect."
                 yield warning("dropped-result", message, f"{word} it.", fact.at.location)
 
 
@@ -68,6 +79,8 @@ def _returns(project: Project, function: Any, body: f.Body) -> list[f.Returned]:
 
 
 def _foreign(value: v.Value) -> Verdict:
+    if value == v.COROUTINE:
+        return "bad-return", "a coroutine", _NO_ASYNC
     cls = v.class_of(value)
     if (
         cls
@@ -105,6 +118,9 @@ def _of_view(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
         return "bad-return", f"the class {cls.__name__}", "raise it."
     if v.part_of(value) == "generator" and not output.json_types:
         return "bad-return", "a generator", "pass it to responses.stream() or responses.sse()."
+    if not output.is_declared and is_unencodable(value):
+        fix = "declare a model as the result, or return a dict."
+        return "bad-return", "an object that has no JSON form", fix
     if route.status == 204 and not output.is_declared and value != v.NONE and kind_of(value):
         return "undeclared-return", "a body, which a 204 drops", "return None, or remove status=."
     if any(v.starts_page(text) for text in v.texts(value)) or value == v.HTML:
@@ -193,7 +209,10 @@ def _of_handler(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
 
 
 def _of_authenticator(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
-    if value != v.NONE and not v.is_a(value, Identity) and (kind := kind_of(value)):
+    cls, kind = v.class_of(value), kind_of(value)
+    if type(value) is v.Instance and cls and is_model(cls) and dict not in cls.__mro__:
+        kind = None if any(Identity in x.__mro__ for x in subclasses(cls)) else with_article(cls)
+    if value != v.NONE and not v.is_a(value, Identity) and kind:
         return "bad-return", f"{kind}, which is no Identity", "return an Identity, or None."
     return None
 

@@ -6,16 +6,19 @@ import linecache
 import re
 from collections.abc import Callable, Iterable, Iterator
 
+from rakuda.check.answers import wrong_answers
 from rakuda.check.attributes import unknown_attributes
 from rakuda.check.codes import CERTAIN
 from rakuda.check.habits import habits
 from rakuda.check.lost import lost_routes
 from rakuda.check.names import unknown_names
+from rakuda.check.nones import unchecked_nones
 from rakuda.check.project import Project
 from rakuda.check.providers import Providers
 from rakuda.check.raises import undeclared_errors
 from rakuda.check.returns import wrong_results
-from rakuda.check.settings import literal_secrets, stray_variables
+from rakuda.check.settings import literal_secrets, stray_variables, unannotated_settings
+from rakuda.check.state import lost_state
 from rakuda.check.tasks import impossible_tasks
 from rakuda.check.templates import Templates
 from rakuda.check.wiring import doubtful_wiring
@@ -39,11 +42,15 @@ RULES: list[Callable[[Project], Iterable[Finding]]] = [
     unknown_attributes,
     habits,
     wrong_results,
+    wrong_answers,
+    unchecked_nones,
+    lost_state,
     impossible_tasks,
     lost_routes,
     doubtful_wiring,
     literal_secrets,
     stray_variables,
+    unannotated_settings,
     undeclared_errors,
 ]
 

@@ -89,6 +89,28 @@ def _literals(
                             yield from _literals(project, value, home) if assigned == name else ()
 
 
+def unannotated_settings(project: Project) -> Iterator[Finding]:
+    """`debug = False` in a dataclass or Struct is a constant, which nothing can set."""
+    for call, file in _calls_of(project, "load(", load):
+        cls = _resolved(call.args[0], file) if call.args else None
+        if isinstance(cls, type) and (home := project.sources.of_class(cls)):
+            for node in ast.walk(home.tree):
+                if isinstance(node, ast.ClassDef) and node.name == cls.__name__:
+                    yield from _unannotated(cls, node, home)
+
+
+def _unannotated(cls: type, node: ast.ClassDef, file: SourceFile) -> Iterator[Finding]:
+    for statement in node.body:
+        match statement:
+            case ast.Assign([ast.Name(name)], ast.Constant()) if name.islower() and name[0] != "_":
+                yield warning(
+                    "unannotated-setting",
+                    f'"{name}" has no annotation, so it is no setting of {cls.__name__}.',
+                    "annotate its type, or ClassVar if it is a constant.",
+                    Location(file.path, statement.lineno),
+                )
+
+
 def stray_variables(project: Project) -> Iterator[Finding]:
     known: set[str] = set()
     prefixes: dict[str, Location] = {}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import re
+import sys
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -13,7 +15,15 @@ from msgspec import inspect as mi
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import MISSING, member
 from rakuda.introspect.annotations import take_apart, uses_pydantic
-from rakuda.introspect.models import MAPPINGS, MODELS, bare, class_of, describe, is_pydantic_model
+from rakuda.introspect.models import (
+    MAPPINGS,
+    MODELS,
+    bare,
+    class_of,
+    describe,
+    is_model,
+    is_pydantic_model,
+)
 from rakuda.problems import Mistake, closest, name_of
 
 _SCALARS: dict[type, tuple[type, ...]] = {
@@ -37,7 +47,30 @@ def kind_of(value: v.Value) -> str | None:
         return None
     if cls in (type(None), bytes):
         return "bytes" if cls is bytes else "None"
-    return f"{'an' if cls.__name__[0] in 'aeioAEIO' else 'a'} {name_of(cls)}"
+    return with_article(cls)
+
+
+def with_article(cls: type) -> str:
+    name = name_of(cls)
+    return f"{'an' if re.match('(?i)[aeio]|u[npr]|http', name) else 'a'} {name}"
+
+
+def is_unencodable(value: v.Value) -> bool:
+    """Whether it is an object of a plain class, of which JSON can make nothing."""
+    if type(value) is v.Items:
+        return any(map(is_unencodable, value.items))
+    if type(value) is v.Entries:
+        return any(is_unencodable(each) for _, each in value.entries)
+    cls = v.class_of(value)
+    return (
+        cls is not None
+        and kind_of(value) is not None
+        and cls.__bases__ == (object,)
+        and type(member(cls, "__module__")) is str
+        and cls.__module__.partition(".")[0] not in sys.stdlib_module_names
+        and not is_model(cls)
+        and all(member(cls, each) is MISSING for each in ("__iter__", "__getitem__", "__html__"))
+    )
 
 
 def misfit(value: v.Value, annotation: Any) -> Misfit | None:
@@ -88,6 +121,11 @@ class _Field(NamedTuple):
     names: tuple[str, ...]
     is_required: bool
     info: mi.Type
+
+
+def required_fields(model: type) -> list[str]:
+    """Those that a pydantic model is sure to need under their own names."""
+    return [each.names[0] for each in _fields(mi.CustomType(model)) or () if each.is_required]
 
 
 def _fields(info: mi.Type) -> list[_Field] | None:

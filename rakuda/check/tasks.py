@@ -29,7 +29,7 @@ def impossible_tasks(project: Project) -> Iterator[Finding]:
         given, place = call.arguments, call.at.location
         if call.at.forgives(TypeError) or call.at.forgives(LookupError):
             continue
-        if given.get(0) == v.NONE:
+        if given.get(0) == v.NO_RESULT or _is_plain_value(given.get(0)):
             fix = "pass the function and then its arguments, and do not call it."
             message = "The result of a call is given in the place of a function."
             yield warning("bad-call", message, fix, place)
@@ -46,6 +46,10 @@ def impossible_tasks(project: Project) -> Iterator[Finding]:
             except (TypeError, LookupError) as error:
                 message, _, fix = str(error).partition(" Fix: ")
                 yield warning("bad-call", message, fix or "correct the arguments.", place)
+
+
+def _is_plain_value(value: v.Value) -> bool:
+    return v.class_of(value) in (type(None), bool, int, str, list, dict)
 
 
 def _no_identity(injected: object) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import filecmp
+import sys
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -28,6 +29,10 @@ _INSTEAD = {
     "current_user": "write request.identity, or pass the user.",
     "config settings": "pass it, or give it to add_templates(globals=).",
     "get_flashed_messages": "write request.flashes().",
+    "len": "write value | length.",
+    "str int float round sum min max list abs": "use the filter, as in value | int.",
+    "enumerate": "use loop.index.",
+    "sorted": "write value | sort.",
     "static url": "write url_for(...).",
     "csrf_input get_csrf_token": 'write <input type="hidden" name="csrf_token" value=...>.',
 }
@@ -86,7 +91,10 @@ class Templates:
         from rakuda.check.pages.reading import Pages  # which imports Jinja2
 
         templates: Any = self.project.tree.templates
-        return Pages(templates)
+        may_hold_fields = "wtforms" in sys.modules or any(
+            map(self.project.sources.holding, ("Markup", "__html__", "autoescape"))
+        )
+        return Pages(templates, may_hold_fields)
 
     def page(self, name: str) -> Page | None:
         return self.pages.page(name) if self.pages and self.pages.parsed(name) else None
@@ -123,6 +131,12 @@ class Templates:
         is_sure = not any(each.is_open for each in renders) and self._are_all_known
         used = {each.name for each in page.uses}
         uses = [each for each in page.uses if each.sees_values and each.name not in page.defined]
+        for use in page.uses:
+            is_unseen = use.is_in_macro and use.name not in {*environment.globals, *page.defined}
+            if is_unseen and (use.is_needed or use.attributes) and use.conditions is None:
+                message = f'An imported macro does not see "{use.name}".'
+                fix = 'import it "with context", or pass it what it needs.'
+                yield warning("missing-template-value", message, fix, use.place)
         for render in renders:
             spare = sorted(render.values.keys() - used) if page.is_whole else []
             reported = set()
@@ -153,12 +167,17 @@ class Templates:
         owner = render.values.get(use.name, v.REQUEST)
         for position, name in enumerate(use.attributes, 1):
             if name == "[]":
-                owner = (
-                    owner.items[0]
-                    if type(owner) is v.Items and owner.items[1:] == (None,)
-                    else None
-                )
+                is_single = type(owner) is v.Items and len({*map(_outline, owner.items)}) == 1
+                owner = owner.items[0] if type(owner) is v.Items and is_single else None
                 continue
+            if type(owner) is v.Entries and not owner.is_open and not hasattr(dict, name):
+                if name in (entries := dict(owner.entries)):
+                    owner = entries[name]
+                    continue
+                if use.is_needed and (use.conditions is None or use.attributes[0] == "[]"):
+                    fix = did_you_mean(name, entries, "add the key, or correct the name.")
+                    message = f'The dict that the template is given has no "{name}".'
+                    yield warning("unknown-attribute", message, fix, use.place, render.at.location)
             if v.is_a(owner, dict) or (owner != v.REQUEST and v.part_of(owner)):
                 return  # a template may write a key as an attribute
             if verdict := lacking(self.project, owner, name):
@@ -172,7 +191,7 @@ class Templates:
 
     def _links_and_forms(self, pages: Pages) -> Iterator[Finding]:
         from rakuda.check.pages.forms import form_mistakes
-        from rakuda.check.pages.output import COMPUTED, Output
+        from rakuda.check.pages.output import Output
 
         links, shown_at = Links(self.project), self._routes_by_template()
         for name in sorted(pages.templates.loader.paths):
@@ -183,18 +202,21 @@ class Templates:
                     yield warning("bad-call", message, "pass each value as a keyword.", link.place)
                 elif link.name in self.project.route_names:  # the commit reports any other
                     yield from links.by_name(link.name, link.values, link.is_open, link.place)
+            yield from page.findings
             for block, place, unfilled in page.stray_blocks:
                 if block not in page.called_blocks:
                     message = f'No layout has a block "{block}", so it is never shown.'
                     fix = did_you_mean(
-                        block, unfilled, "use a block of the layout, or add it there."
+                        block,
+                        unfilled,
+                        f"use {' or '.join(unfilled[:4]) or 'one of the layout'}, or add it there.",
                     )
                     yield warning("unknown-block", message, fix, place)
             output = Output(page.pieces)
             for url, place in output.urls:
                 if not isinstance(url, str):
                     yield from links.by_get(url.name, place)
-                elif COMPUTED not in url:
+                else:
                     yield from links.by_path(url, place)
             for form in output.forms:
                 yield from form_mistakes(form, links, shown_at.get(name, []), self._read_by_view)
@@ -245,6 +267,15 @@ def _posted_fields(fact: f.Fact) -> list[Trace[str]]:
     if type(fact) is f.Called and v.part_of(getattr(fact.target, "owner", None)) == "request.POST":
         return [Trace(name, Warning, ()) for name in v.texts(fact.arguments.get(0))]
     return []
+
+
+def _outline(value: v.Value) -> object:
+    """What two items must share for the first to stand for both."""
+    if type(value) is v.Entries and not any(
+        type(x) in (v.Entries, v.Items) for _, x in value.entries
+    ):
+        return frozenset(dict(value.entries)), value.is_open
+    return value
 
 
 def _is_alone(use: Use) -> bool:

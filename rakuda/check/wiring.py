@@ -9,7 +9,7 @@ from typing import Any
 
 from rakuda.binding.plan import Argument, Injected
 from rakuda.check.codes import warning
-from rakuda.check.project import Entry, Project, capital
+from rakuda.check.project import Entry, Place, Project, capital
 from rakuda.check.raises import raised_errors
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
@@ -30,6 +30,7 @@ _PER_REQUEST = "open one for each request, in a generator factory with the defau
 
 def doubtful_wiring(project: Project) -> Iterator[Finding]:
     yield from _missed_middleware(project)
+    yield from _doubled_prefixes(project)
     yield from _inherited_views(project)
     yield from _bodies_on_get(project)
     yield from _unknown_labels(project)
@@ -50,6 +51,25 @@ def _missed_middleware(project: Project) -> Iterator[Finding]:
                 route.location,
                 node.location,
             )
+
+
+def _doubled_prefixes(project: Project) -> Iterator[Finding]:
+    for node in project.nodes:
+        prefix = str(node.prefix)
+        if prefix.strip("/") and not node.prefix.parameters:
+            places: list[Place] = [*(x for x in node.routes if not x.hidden), *node.children]
+            for each in [x for x in places if f"{_path(x)}/".startswith(f"{prefix}{prefix}/")]:
+                yield warning(
+                    "doubled-prefix",
+                    f"{_path(each)} has the prefix {prefix} twice, as its group adds that too.",
+                    "drop the prefix here.",
+                    each.location,
+                    node.location,
+                )
+
+
+def _path(place: Place) -> str:
+    return place.path if isinstance(place, Route) else str(place.prefix)
 
 
 def _inherited_views(project: Project) -> Iterator[Finding]:

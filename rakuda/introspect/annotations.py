@@ -248,6 +248,11 @@ def is_foreign_constraint(value: object) -> bool:
 
 
 def refuse_foreign_constraint(value: object) -> None:
+    if is_foreign_constraint(value) and type(value).__name__ in ("Depends", "Security"):
+        raise Mistake(
+            f"{type(value).__name__} belongs to FastAPI.",
+            "declare its function with @service, and give the parameter only that type.",
+        )
     if is_foreign_constraint(value):
         raise Mistake(
             f"{type(value).__name__} is not supported outside a pydantic model.",

@@ -1,16 +1,46 @@
 """Correct code gives no finding, however it is written."""
 
 import importlib
+import re
 import shutil
 from pathlib import Path
 
 import pytest
-from support.checking import found, told
+from support.checking import found, side, told
 from support.projects import project_fixture  # noqa: F401
 from webtest import TestApp as Client
 
 from rakuda.check.rules import findings_in
 from rakuda.cli import main
+
+CORRECT = re.findall(
+    r"^=== (.*)\n((?:(?!===).*\n)*)",
+    (Path(__file__).parent / "cases/correct.txt").read_text(),
+    re.M,
+)
+
+
+@pytest.mark.parametrize("source", [x for _, x in CORRECT], ids=[x for x, _ in CORRECT])
+def test_code_that_resembles_a_mistake_gives_no_finding(project, source, caplog):
+    files = side(re.sub("(?m)^", " ", source), "+")
+
+    assert (told(found(project, files)), caplog.text) == ([], "")
+
+
+def test_package_inside_a_namespace_package_is_known_by_its_whole_name(project):
+    project.write(
+        {
+            "company/shop/__init__.py": "",
+            "company/shop/mail.py": "from rakuda import service\n@service\nclass Mailer: ...\n",
+            "company/shop/app.py": (
+                "from rakuda import Configurator\nfrom .mail import Mailer\n"
+                'config = Configurator()\nconfig.scan()\nconfig.get("/", lambda: "")\n'
+                "config.add_instance(object(), Mailer, override=True)\n"
+            ),
+        }
+    )
+
+    assert told(findings_in(importlib.import_module("company.shop.app").config.commit())) == []
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ def side(diff, sign):
 def build(project, files):
     """The Configurator of app.py, which is given the imports and declarations that it lacks."""
     source, ending = files["app.py"], ""
-    if "config = " not in source and "import config" not in source:
+    if not re.search(r"\bconfig = ", source) and "import config" not in source:
         ending = "config.scan()\n" if _DECORATOR.search(source) else ""
         source = "config = Configurator()\n" + source
     if any(name.startswith("templates/") for name in files) and "add_templates" not in source:

@@ -11,9 +11,10 @@ from rakuda.binding.input.json_body import JSONBody
 from rakuda.binding.plan import Plan
 from rakuda.check.codes import warning
 from rakuda.check.links import Links
-from rakuda.check.pages.output import COMPUTED, Form
+from rakuda.check.pages.output import Form
 from rakuda.check.pages.reading import Link
 from rakuda.check.project import injected_into
+from rakuda.check.reader.values import COMPUTED
 from rakuda.introspect.signatures import EMPTY
 from rakuda.problems import Finding, closest
 from rakuda.tree import BuiltInMiddleware, Route
@@ -32,7 +33,20 @@ def form_mistakes(
         message = f"A form cannot send {form.method}, so a browser sends GET."
         yield warning("form-mismatch", message, 'use method="post", and a POST route.', form.place)
         return
-    routes, query = _target(form, links, shown_at) if form.method != "DIALOG" else (None, None)
+    if form.method == "DIALOG":
+        return
+    # Shown at several paths, it may be meant for only one of them.
+    shown = {each.full_path: each for each in shown_at} if form.action == "" else {}
+    places: list[Route | None] = [*shown.values()] or [None]
+    found = [list(_sent(form, links, each, read_by_view)) for each in places]
+    if all(found):
+        yield from found[0]
+
+
+def _sent(
+    form: Form, links: Links, shown_at: Route | None, read_by_view: ReadByView
+) -> Iterator[Finding]:
+    routes, query = _target(form, links, shown_at)
     if routes is None:
         return
     taking = [each for each in routes if each.method in (form.method, "*")]
@@ -54,18 +68,17 @@ def form_mistakes(
 
 
 def _target(
-    form: Form, links: Links, shown_at: list[Route]
+    form: Form, links: Links, shown_at: Route | None
 ) -> tuple[list[Route] | None, set[str] | None]:
     """The routes at the path of its action, and the action's own query. None for not known."""
     action = form.action
     if isinstance(action, Link) and (named := links.routes_named(action.name)):
         return links.beside(named[0]), None if action.is_open else set(action.values)
-    # Shown by several routes, it may be meant for only one of them.
-    if action == "" and len({route.full_path for route in shown_at}) == 1:
-        return links.beside(shown_at[0]), None
+    if action == "" and shown_at:
+        return links.beside(shown_at), None
     if not isinstance(action, str) or not (path := links.local_path(action)):
         return None, None
-    found = links.resembling(path, COMPUTED)
+    found = links.resembling(path)
     routes = [each for each in found or () if each.kind != "static"]
     # It may spell out the prefix under which the app is served, or a value may hold a slash.
     is_unsure = links.matching("/" + path[1:].partition("/")[2]) and path.count("/") > 1
@@ -124,10 +137,11 @@ def _fields(
     spare = [name for name in form.fields if name not in known and _stem(name) not in known]
     typed = [name for name in spare if form.fields[name] not in _NOT_TYPED_IN]
     reads_no_more = not any(each.kind == "request" for each in injected_into(route))
-    for name, is_needed in () if form.is_open else read.items():
+    for name, is_needed in () if form.is_open or form.has_computed_names else read.items():
         if sent & {name, _stem(name), *spellings.get(name, ())}:
             continue
         typo = closest(name, spare, 0.6 if is_needed else 0.8)
+        typo = typo or next((x for x in typed if is_needed and name in x.split("_")), None)
         if not typo and typed and (len(read) == 1 and not is_needed and reads_no_more):
             typo = typed[0]
         if typo:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
 from rakuda.check.pages.reading import Link, Piece
+from rakuda.check.reader.values import COMPUTED
 from rakuda.problems import Location
 
 _MARK = re.compile("\ue000([0-9]+)\ue001")  # stands for a piece that is not literal text
-COMPUTED = "\ue002"  # in a URL, for a value
 _CONTROLS = ("button", "input", "select", "textarea")
 # A value that is printed in any other element of a form may be a whole field.
 _FOR_TEXT = re.compile(
@@ -28,6 +28,7 @@ class Form:
     enctype: str | None
     fields: dict[str, str] = field(default_factory=dict)  # the type of each
     is_open: bool = False  # it may send more than `fields`
+    has_computed_names: bool = False  # of fields that are not hidden, and so are no token
     is_scripted: bool = False
 
 
@@ -79,11 +80,14 @@ class Output(HTMLParser):
         elif tag in _CONTROLS and form is not None:
             name = given.get("name", "")
             form.is_scripted |= any(each.startswith(("form", "hx-")) for each in given)
-            if _MARK.search(name) or not (name or is_plain):
+            kind = given.get("type", "")
+            if _MARK.search(name) and kind.lower() != "hidden" and not _MARK.search(kind):
+                form.has_computed_names = True
+            elif _MARK.search(name) or not (name or is_plain):
                 form.is_open = True
             elif name:
-                form.fields[name] = "button" if tag == "button" else given.get("type", "").lower()
-        elif form is not None and (tag in ("script", "template") or "-" in tag):
+                form.fields[name] = "button" if tag == "button" else kind.lower()
+        elif form is not None and (tag in ("script", "template") or not tag.isalnum()):
             form.is_open = True
 
     def _url(self, text: str) -> str | Link | None:

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 import jinja2
 from jinja2 import nodes
+from markupsafe import escape
 
+from rakuda.check.pages import syntax
 from rakuda.check.reader import values as v
-from rakuda.problems import Location
+from rakuda.problems import Finding, Location
 from rakuda.templates.jinja import JinjaTemplates
 
 ITEM = "[]"
@@ -31,6 +33,7 @@ class Use(NamedTuple):
     is_needed: bool  # or else it is only asked whether there is one
     conditions: frozenset[str] | None  # the names in the tests around it; None if there are none
     sees_values: bool  # False in an imported macro, which only has the globals
+    is_in_macro: bool  # one that is imported without context, and so surely sees no values
 
 
 class Link(NamedTuple):
@@ -60,6 +63,7 @@ class Page:
     defined: set[str] = field(default_factory=set)  # what it sets itself, anywhere
     stray_blocks: list[tuple[str, Location, list[str]]] = field(default_factory=list)
     called_blocks: set[str] = field(default_factory=set)  # as in self.title()
+    findings: list[Finding] = field(default_factory=list)  # what is wrong whoever renders it
     is_whole: bool = True  # False if a template in it is named by a value
 
 
@@ -73,24 +77,37 @@ class _Scope:
     conditions: frozenset[str] | None = None
     has_values: bool = True  # False where the view's values cannot be seen
     is_printed: bool = True
+    is_in_macro: bool = False
+    texts: tuple[tuple[str, str], ...] = ()  # the arguments of a macro that are literal
     depth: int = 0
 
     def under(self, test: nodes.Node | None = None) -> _Scope:
         names = frozenset(_names(test))
         asked = frozenset(_asked(test))
-        return replace(
-            self, tested=self.tested | asked, conditions=names | (self.conditions or names)
-        )
+        # A macro may print a URL as a link in one branch, and as a form's action in another.
+        texts = tuple(each for each in self.texts if not each[1].startswith("/"))
+        conditions = names | (self.conditions or names)
+        return replace(self, tested=self.tested | asked, conditions=conditions, texts=texts)
 
     def binding(self, targets: Iterable[nodes.Node]) -> _Scope:
         names = {name for each in targets for name in _names(each)}
         loops = tuple(each for each in self.loops if each[0] not in names)
-        return replace(self, bound=self.bound | names, loops=loops)
+        texts = tuple(each for each in self.texts if each[0] not in names)
+        return replace(self, bound=self.bound | names, loops=loops, texts=texts)
+
+
+class _Macro(NamedTuple):
+    node: nodes.Macro
+    file: str
+    sees_values: bool  # as one does that is the template's own, or is imported with context
+    neighbours: frozenset[str] = frozenset()  # what else its template defines
 
 
 class Pages:
-    def __init__(self, templates: JinjaTemplates) -> None:
+    def __init__(self, templates: JinjaTemplates, may_hold_fields: bool) -> None:
+        """`may_hold_fields` if a value that a view passes may print as a form's field."""
         self.templates = templates
+        self.may_hold_fields = may_hold_fields
         self._trees: dict[str, nodes.Template | None] = {}
         self._pages: dict[str, Page] = {}
 
@@ -99,6 +116,9 @@ class Pages:
             self._pages[name] = page = Page()
             _Reading(self, page).template(name, _Scope("", {}))
         return self._pages[name]
+
+    def tree_of(self, path: str) -> nodes.Template | None:
+        return self._trees.get(path)
 
     def parsed(self, name: str) -> tuple[nodes.Template, str] | None:
         """Its syntax tree and its file."""
@@ -117,7 +137,7 @@ class _Reading:
     def __init__(self, pages: Pages, page: Page) -> None:
         self._pages = pages
         self._page = page
-        self._macros: dict[str, tuple[nodes.Macro, str]] = {}  # by the name that calls each
+        self._macros: dict[str, _Macro] = {}  # by the name that calls each
 
     def template(self, name: object, outer: _Scope) -> None:
         blocks: dict[str, list[tuple[nodes.Block, str]]] = {}
@@ -138,6 +158,8 @@ class _Reading:
             own = own or [each.name for each in tree.body if isinstance(each, nodes.Block)]
             # Beside its blocks, a child only sets values and imports.
             for node in tree.body:
+                if isinstance(node, nodes.Output) and layouts[0] in tree.body:
+                    self._page.findings += syntax.lost_text(node, layouts[0], file)
                 if not isinstance(node, nodes.Output | nodes.Block):
                     self._node(node, replace(scope.under(), is_printed=False))
             name = _literal(layouts[0].template) if layouts[0] in tree.body else None
@@ -185,6 +207,7 @@ class _Reading:
                 self._branches(node, [*bodies, (node.else_, scope)])
             case nodes.For():
                 self._expression(node.iter, scope)
+                self._page.findings += syntax.wrong_flashes(node, scope.file)
                 inner = scope.under(node.iter).binding([node.target])
                 names = [x.name for x in (node.target, node.iter) if isinstance(x, nodes.Name)]
                 if len(names) == 2 and names[1] not in scope.bound and not node.recursive:
@@ -199,7 +222,9 @@ class _Reading:
                 if not (node.ignore_missing and isinstance(_literal(node.template), str)):
                     self._expression(node.template, scope)
                 has_values = scope.has_values and node.with_context
+                macros = dict(self._macros)
                 self.template(_literal(node.template), replace(scope, has_values=has_values))
+                self._macros = macros
             case nodes.Macro() | nodes.CallBlock():
                 self._callable(node, scope)
             case nodes.Import() | nodes.FromImport():
@@ -232,6 +257,7 @@ class _Reading:
         inner = replace(scope.under().binding(node.args), is_printed=False)
         if isinstance(node, nodes.Macro):
             self._page.defined.add(node.name)
+            self._macros[node.name] = _Macro(node, scope.file, True)
             # Whether it is ever called is not known, so it counts as under a test of its own name.
             inner = replace(inner, conditions=frozenset([f"{node.name}()"]))
         else:
@@ -241,7 +267,11 @@ class _Reading:
     def _import(self, node: nodes.Import | nodes.FromImport, scope: _Scope) -> None:
         template = _literal(node.template)
         found = self._pages.parsed(template) if isinstance(template, str) else None
-        macros = {x.name: (x, found[1]) for x in found[0].find_all(nodes.Macro)} if found else {}
+        macros = {}
+        if found:
+            names = frozenset(syntax.defined_in(found[0]))
+            for macro in found[0].find_all(nodes.Macro):
+                macros[macro.name] = _Macro(macro, found[1], node.with_context, names)
         if isinstance(node, nodes.Import):
             self._page.defined.add(node.target)
             self._macros |= {f"{node.target}.{name}": each for name, each in macros.items()}
@@ -249,6 +279,8 @@ class _Reading:
             own, name = (each, each) if isinstance(each, str) else each
             self._page.defined.add(name)
             self._macros |= {name: macros[own]} if own in macros else {}
+        if found and (importer := self._pages.tree_of(scope.file)):
+            self._page.findings += syntax.wrong_macros(node, importer, found[0], scope.file)
         if node.with_context:
             self._page.is_whole = False  # its macros may read any value
 
@@ -256,10 +288,19 @@ class _Reading:
         if isinstance(node, nodes.TemplateData):
             self._print(scope, node, text=node.data)
             return
+        if isinstance(node, nodes.Name) and node.name in dict(scope.texts):
+            self._print(scope, node, text=str(escape(dict(scope.texts)[node.name])))
+            return
+        if isinstance(node, nodes.Call) and self._macro(node, scope, is_printed=True):
+            self._expression(node, scope)
+            return
         self._expression(node, scope)
         inner = [node, *node.find_all((nodes.Call, nodes.Filter, nodes.Getattr))]
         words = [word for each in inner for word in _asked(each)]
         kind = "plain" if _IS_TEXT(" ".join(words)) else "value"
+        own = (self._page.defined | scope.bound) - dict(scope.loops).keys() - {"loop"}
+        if not self._pages.may_hold_fields and not own.intersection(_names(node)):
+            kind = "plain"
         if any(map(_may_give_markup, inner)):
             kind = "markup"
         self._print(scope, node, link=_link(node, scope), kind=kind)
@@ -284,7 +325,7 @@ class _Reading:
                     self._expression(each, scope.under(root.test), is_needed)
             case _:
                 if isinstance(root, nodes.Call):
-                    self._imported_macro(root, scope)
+                    self._macro(root, scope)
                 if link := _link(root, scope):
                     self._page.links.append(link)
                 is_filter = isinstance(root, nodes.Filter) and _STRICT_FILTERS(root.name)
@@ -307,15 +348,28 @@ class _Reading:
             name, attributes = looped, (ITEM, *attributes)
         if (looped or name not in scope.bound) and node.ctx == "load":
             place, is_needed = Location(scope.file, node.lineno), is_needed and not is_asked
-            use = Use(name, attributes, place, is_needed, scope.conditions, scope.has_values)
+            sight = scope.has_values, scope.is_in_macro
+            use = Use(name, attributes, place, is_needed, scope.conditions, *sight)
             self._page.uses.append(use)
 
-    def _imported_macro(self, call: nodes.Call, scope: _Scope) -> None:
-        macro, file = self._macros.get("".join(_asked(call.node)), (None, ""))
-        if macro is not None and scope.depth <= _MAX_DEPTH:
-            inner = _Scope(file, {}, conditions=scope.conditions, tested=scope.tested)
-            inner = replace(inner, has_values=False, is_printed=False, depth=_MAX_DEPTH + 1)
-            self._all(macro.body, inner.binding(macro.args))
+    def _macro(self, call: nodes.Call, scope: _Scope, is_printed: bool = False) -> bool:
+        """Reads its body, if that is what is called."""
+        name = "".join(_asked(call.node))
+        if name not in self._macros or name in scope.bound or scope.depth > _MAX_DEPTH:
+            return False
+        macro, file, sees_values, neighbours = self._macros[name]
+        bound = _JINJAS_OWN | neighbours | (scope.bound if sees_values else set())
+        inner = _Scope(file, {}, bound, conditions=scope.conditions, tested=scope.tested)
+        inner = replace(
+            inner.binding(macro.args),
+            has_values=False,
+            is_printed=is_printed and scope.is_printed,
+            is_in_macro=not sees_values,
+            texts=syntax.literal_arguments(macro, call),
+            depth=_MAX_DEPTH + 1,
+        )
+        self._all(macro.body, inner)
+        return True
 
 
 # What fails on a missing value. Any other filter, test or function may well expect one.

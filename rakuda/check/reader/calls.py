@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import hmac
 import inspect
 import json
 import os
@@ -21,6 +22,7 @@ from rakuda.check.reader.source import Definition, Sources, stored_names
 from rakuda.check.reader.statements import METHODS, Reading
 from rakuda.check.reader.values import Value
 from rakuda.errors import HTTPError
+from rakuda.introspect.models import is_model
 from rakuda.introspect.signatures import innermost
 from rakuda.problems import is_own_file
 from rakuda.request import Request
@@ -34,10 +36,12 @@ _MAX_DEPTH_OF_LITERALS = 3
 
 RESPONSE = v.Instance(Response, True)
 FROM_NEXT = v.Instance(Response, True, "call_next()")
+_NONE = (None, "None")
 _RESULTS: dict[object, Value] = {"Response": RESPONSE, Response: RESPONSE, "str": v.TEXT}
 # By id, as what is called may be anything, with any idea of equality.
 _PROBES = {id(hasattr), id(getattr)}
 _HARMLESS = _PROBES | set(map(id, (isinstance, print, repr, str, type, id)))
+_CHANGING = {"add", "append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update"}
 
 
 class Reader:
@@ -73,9 +77,13 @@ class Reader:
             reading.has_met_setting = True
             return v.SETTING
         arguments = _arguments(reading, node, is_kept=not _is_rakudas(function))
+        if type(node.func) is ast.Attribute and node.func.attr in _CHANGING:
+            reading.note_change(node.func.value)
         if body := self.follow(reading, node, target, arguments):
             reading.last_followed = node
             return self._result(body, function)
+        if (cls := v.known_class(target)) and self.sources.of(members.member(cls, "__init__")):
+            self.follow(reading, node, self.attribute(v.Instance(cls, True), "__init__"), arguments)
         if target is not None:
             reading.note(f.Called(reading.at(node), target, function, arguments))
         if target is v.CALL_NEXT:
@@ -98,9 +106,9 @@ class Reader:
             return None
         if _is_generator(target):  # it runs later, as a stream does after its status is sent
             later = f.Spot(at.body, at.line, (*at.caught, HTTPError), True, True)
-            reading.note(f.Followed(later, body))
+            reading.note(f.Followed(later, body, target, given))
             return body
-        reading.note(f.Followed(at, body))
+        reading.note(f.Followed(at, body, target, given))
         reading.has_stopped = reading.has_stopped or body.stops
         reading.is_conditional |= body.may_raise
         reading.body.may_raise |= body.may_raise
@@ -201,6 +209,8 @@ class Reader:
             return v.Instance(object, part="generator")
         if function is not None and not self.sources.of(function):
             return None  # a library's decorator may give anything
+        if body.result is None and function and function.__annotations__.get("return", 0) in _NONE:
+            return v.NO_RESULT
         return body.result
 
     def _foreign_result(self, target: Value, function: Any, arguments: f.Arguments) -> Value:
@@ -210,8 +220,12 @@ class Reader:
             has_maker = type(members.member(type(cls), "__call__")) is FunctionType
             is_plain = not has_maker and not self.sources.of(cls.__new__)
             return v.Instance(cls, True) if is_plain and cls not in (type, super) else None
+        if function is hmac.compare_digest:
+            return v.BOOL
         if function is json.dumps:
-            return v.TEXT
+            return v.JSON_TEXT
+        if self.sources.of(function) and function.__code__.co_flags & inspect.CO_COROUTINE:
+            return v.COROUTINE
         if _is_url_maker(function) and len(names := v.texts(arguments.get(0))) == 1:
             return v.link_to(names[0])
         if function is Request.service:
@@ -252,6 +266,9 @@ def _better_result(reading: Reading, definition: Definition) -> Value:
     if is_optional and type(value) is v.Instance and not issubclass(value.cls, BaseResponse):
         is_lookup = any(each in _ANY_KEY for each in body.given.values())
         return v.Instance(value.cls, is_lookup=is_lookup)
+    is_some_list = type(body.result) in (v.Known, v.Instance) and v.is_a(body.result, list)
+    if type(value) is v.Items and (is_some_list or body.result == v.Items(list, (None,), True)):
+        return value
     return body.result or (None if is_optional else value)
 
 
@@ -339,7 +356,9 @@ def _bound(
             value = _default(reading.function, name, position - len(positional))
         else:
             value = None
-        if value is None or value is v.GIVEN:
+        if value is v.INPUT:
+            value = _input(reading, parameter.annotation) or (v.GIVEN if default else None)
+        elif value is None or value is v.GIVEN:
             value = _declared(reading, parameter.annotation) or value
         bound[name] = value
     if declared.vararg:
@@ -355,6 +374,15 @@ def _bound(
 def _declared(reading: Reading, annotation: ast.expr | None) -> Value:
     value = reading.declared(annotation)
     return v.Instance(list) if type(value) is v.Items else value  # as a sequence may stand for one
+
+
+def _input(reading: Reading, annotation: ast.expr | None) -> Value:
+    value = _declared(reading, annotation)
+    if annotation and type(value) is v.Instance and (value.cls is dict or is_model(value.cls)):
+        is_optional = any(type(each) is ast.BinOp for each in ast.walk(annotation))
+        is_typed_dict = dict in value.cls.__mro__[1:]
+        return v.Instance(value.cls, not (is_optional or is_typed_dict))
+    return value
 
 
 def _default(function: FunctionType, name: str, from_end: int) -> Value:

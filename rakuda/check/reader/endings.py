@@ -78,6 +78,39 @@ def raises_again(handler: ast.ExceptHandler) -> bool:
     return last.exc is None or (type(last.exc) is ast.Name and last.exc.id == handler.name)
 
 
+def only_guards_next(node: ast.Try | ast.TryStar, reading: Expressions) -> bool:
+    """Whether a `try` is only there to answer for an exception of call_next."""
+    match node.body:
+        case [
+            ast.Return(ast.Call(ast.Name(name), [ast.Name()]))
+            | ast.Assign(_, ast.Call(ast.Name(name), [ast.Name()]))
+        ] if reading.names.get(name) is v.CALL_NEXT:
+            return not all(map(raises_again, node.handlers))
+    return False
+
+
+def is_never_sent(targets: list[ast.expr], definition: ast.AST) -> bool:
+    """Whether a variable that holds a response is at most filled in, and never handed on."""
+    if len(targets) > 1 or not isinstance(target := targets[0], ast.Name) or target.id[0] == "_":
+        return False
+    uses = 0
+    for node in ast.walk(definition):
+        match node:
+            case ast.Name("locals") | ast.Global() | ast.Nonlocal():
+                return False
+            case ast.Name(target.id, ast.Load()):
+                uses += 1
+            case (
+                ast.Attribute(ast.Name(target.id), _, ast.Store())
+                | ast.Expr(
+                    ast.Call(ast.Attribute(ast.Name(target.id), "set_cookie" | "delete_cookie"))
+                )
+                | ast.Subscript(ast.Attribute(ast.Name(target.id), "headers"), _, ast.Store())
+            ):
+                uses -= 1
+    return uses == 0
+
+
 def has_any_value(subject: Value) -> bool:
     """Whether no list of cases can cover it."""
     return type(subject) is v.Instance and subject.cls in (str, int) and not subject.part

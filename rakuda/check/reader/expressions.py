@@ -68,8 +68,11 @@ class Expressions:
             if isinstance(child, ast.expr):
                 self.value(child)
         if type(node) is ast.JoinedStr:
-            start = getattr(node.values[0], "value", None) if node.values else None
-            return v.HTML if type(start) is str and v.starts_page(start) else v.TEXT
+            parts = [x.value if type(x) is ast.Constant else v.COMPUTED for x in node.values]
+            text = "".join(map(str, parts))
+            if text.startswith("/"):
+                return v.computed_path(text)
+            return v.HTML if v.starts_page(text) else v.TEXT
         return None
 
     def peek(self, node: ast.expr) -> Value:
@@ -107,7 +110,7 @@ class Expressions:
             case ast.Subscript(ast.Name("Annotated"), ast.Tuple([first, *_])):
                 return self.declared(first)
             case ast.Subscript(ast.Name("list"), item):
-                return v.Items(list, (self.declared(item), None))
+                return v.Items(list, (self.declared(item),), True)
             case ast.Subscript(ast.Name(name) as generic, _) if name != "type":
                 return self.declared(generic)
             case ast.Name(name):
@@ -155,6 +158,8 @@ class Expressions:
         if owner is None:
             return None
         self.note(f.Read(self.at(node), owner, node.attr))
+        if getter := members.getter(owner, node.attr):
+            self.reader.follow(self, node, v.Known(getter), f.Arguments((owner,)))
         if node.attr == "__dict__":
             self.hand_over(node, [owner])
         value = self.reader.attribute(owner, node.attr)
@@ -166,6 +171,13 @@ class Expressions:
         """Notes it if the request is among values that go where the reader cannot follow."""
         if any(v.part_of(each) in ("request", "request.state") for each in values):
             self.note(f.Escaped(self.at(node)))
+
+    def note_change(self, changed: ast.expr) -> None:
+        match changed:
+            case ast.Subscript(inner):
+                self.note_change(inner)
+            case ast.Attribute(ast.Name(name), field) if owner := self.names.get(name):
+                self.note(f.Changed(self.at(changed), owner, field))
 
     def _subscript(self, node: ast.Subscript) -> Value:
         owner, key = self.value(node.value), self.value(node.slice)
@@ -213,8 +225,7 @@ class Expressions:
         before = self.locals, self.is_conditional
         self.locals = self.locals | own
         for each in node.generators:
-            self.value(each.iter)
-            self.assign(each.target, None)
+            self.assign(each.target, v.item_of(self.value(each.iter)))
             self.is_conditional = True
             for test in each.ifs:
                 self.truth(test)
@@ -223,7 +234,7 @@ class Expressions:
         self.locals, self.is_conditional = before
         self.names = {name: each for name, each in self.names.items() if name not in own} | outer
         if type(node) is ast.ListComp:
-            return v.Items(list, (item, None))
+            return v.Items(list, (item,), True)
         cls = {ast.SetComp: set, ast.DictComp: dict}.get(type(node))
         return None if cls is None else v.Instance(cls, True)
 
@@ -270,8 +281,9 @@ class Expressions:
         if v.part_of(right) == "request.matchdict":
             self.expected = tuple({*self.expected, KeyError})
         is_same = _is_same(left, right, type(node.ops[0]))
-        if is_same is None:
-            return None
+        if is_same is None:  # an ORM's columns give something else for ==
+            is_plain = all(x is v.SETTING or v.class_of(x) in (str, bytes) for x in (left, right))
+            return v.BOOL if is_plain or type(node.ops[0]) in (ast.In, ast.NotIn) else None
         return v.Constant(is_same is (type(node.ops[0]) in (ast.Is, ast.Eq)))
 
     def _named(self, node: ast.NamedExpr) -> Value:

@@ -87,6 +87,21 @@ class Indexed(Fact, frozen=True):
     key: Value
 
 
+class Put(Fact, frozen=True):
+    """An item is set."""
+
+    owner: Value
+    key: Value
+    value: Value
+
+
+class Changed(Fact, frozen=True):
+    """What an attribute holds is changed in place, as by `self.items.append(x)`."""
+
+    owner: Value
+    name: str
+
+
 class Tested(Fact, frozen=True):
     """A part of the request is compared with a value, or looked for in it."""
 
@@ -115,6 +130,8 @@ class Called(Fact, frozen=True):
 
 class Followed(Fact, frozen=True):
     body: Body
+    target: Value
+    arguments: Arguments
 
 
 class Dropped(Fact, frozen=True):
@@ -126,6 +143,10 @@ class Dropped(Fact, frozen=True):
 
 class Escaped(Fact, frozen=True):
     """The request, or its state, goes to code that is not read."""
+
+
+class Guarded(Fact, frozen=True):
+    """A `try` holds nothing but the call of call_next, and means to answer for what that raises."""
 
 
 class Raised(Fact, frozen=True):

@@ -8,12 +8,13 @@ import re
 import sys
 from collections.abc import Iterator
 from enum import Enum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, get_origin
 
 from rakuda._webob import EnvironHeaders, GetDict, MultiDict, NestedMultiDict
 from rakuda.auth import Identity
+from rakuda.binding import Submission
 from rakuda.check.reader.values import (
     REQUEST,
     SETTING,
@@ -24,6 +25,7 @@ from rakuda.check.reader.values import (
     Value,
     known_class,
 )
+from rakuda.events import Event
 from rakuda.introspect.annotations import take_apart
 from rakuda.introspect.signatures import own_annotations
 from rakuda.request import Request
@@ -120,9 +122,23 @@ def attribute_of_instance(owner: Instance, name: str) -> Value:
         return _method(owner, cls, name, found) if is_sure else Method(owner, name, None)
     if owner == REQUEST:
         return Instance(_REQUEST_PARTS.get(name, object), part=f"request.{name}")
+    if name == "route" and issubclass(cls, Event) and type(found) is property:
+        return Instance(Route, part="request.route")
+    if name == "value" and cls is Submission:
+        return Instance(object, part="form.value")
     if owner.part == "request.route":
         return Instance(object, part=f"request.route.{name}")
     return _declared(cls, name)
+
+
+def getter(owner: Value, name: str) -> Any:
+    """The function behind a property."""
+    if type(owner) is not Instance or owner.part:
+        return None
+    if type(found := member(owner.cls, name)) not in (property, cached_property):
+        return None
+    is_sure = owner.is_exact or not _may_be_overridden(owner.cls, name)
+    return (found.fget if type(found) is property else found.func) if is_sure else None
 
 
 def _may_be_overridden(cls: type, name: str) -> bool:

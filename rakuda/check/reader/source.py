@@ -131,6 +131,14 @@ class Sources:
             self._holding[word] = [each for each in self.loaded if word in each.text]
         return self._holding[word]
 
+    def of_class(self, cls: type) -> SourceFile | None:
+        return self.of_module(sys.modules.get(cls.__module__))
+
+    def of_module(self, module: object) -> SourceFile | None:
+        namespace = vars(module) if type(module) is ModuleType else {}
+        path = namespace.get("__file__")
+        return self.file(path, namespace) if type(path) is str and path.endswith(".py") else None
+
     def lines_that_set(self, attribute: str) -> set[Location]:
         """Where an attribute of this name is set, on whatever object."""
         files = self.holding(attribute)

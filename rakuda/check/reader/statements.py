@@ -10,6 +10,7 @@ from functools import cached_property
 from importlib.util import resolve_name
 from typing import Any, TypeAlias
 
+from rakuda._webob import BaseResponse
 from rakuda.check.reader import endings
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
@@ -78,6 +79,9 @@ class Reading(Expressions):
             ):
                 entries = dict(held.entries) | {key: v.shared(value)}
                 self.names[name] = v.Entries(tuple(entries.items()), held.is_open)
+            case ast.Subscript(owner, index):
+                self.note_change(owner)
+                self.note(f.Put(self.at(target), self.value(owner), self.value(index), value))
             case ast.Tuple(targets) | ast.List(targets):
                 for each in targets:
                     self.assign(each, None)
@@ -106,6 +110,8 @@ class Reading(Expressions):
                 self._expression(value)
             case ast.Assign(targets, value):
                 found = self.value(value)
+                if v.is_a(found, BaseResponse) and endings.is_never_sent(targets, self.definition):
+                    self._dropped(value, found)
                 for target in targets:
                     self.assign(target, found if len(targets) == 1 else v.shared(found))
                 if type(target) is ast.Name and (call := self._last_call(value)):
@@ -154,13 +160,16 @@ class Reading(Expressions):
         count = len(self.body.facts)
         value = self.value(node)
         if type(node) is ast.Call:
-            name = endings.called_name(node)
             last = self.body.facts[-1] if len(self.body.facts) > count else None
-            is_passed_through = type(last) is f.Followed and value in last.body.given.values()
-            if value is not None and not is_passed_through:
-                self.note(f.Dropped(self.at(node), value, name))
+            self._dropped(node, value)
             if endings.may_stop(node, last):
-                self.names[UNSURE] = v.NONE
+                self.names[UNSURE], self.is_conditional = v.NONE, True
+
+    def _dropped(self, node: ast.expr, value: Value) -> None:
+        if type(node) is ast.Call and value is not None:
+            call = self._last_call(node)
+            if not (call and value in call.given.values()):  # or else it only passes through
+                self.note(f.Dropped(self.at(node), value, endings.called_name(node)))
 
     def _return(self, node: ast.stmt | ast.expr, value: ast.expr | None) -> None:
         if type(value) is ast.IfExp:
@@ -228,11 +237,12 @@ class Reading(Expressions):
         self._forget(stored_names(nodes))
 
     def _loop(self, node: ast.For | ast.While) -> bool:
-        if isinstance(node, ast.For):
-            self.value(node.iter)
+        item = v.item_of(self.value(node.iter)) if isinstance(node, ast.For) else None
         self._unsettle([node])
         is_endless = isinstance(node, ast.While) and self.truth(node.test) is True
         before, self.is_conditional = dict(self.names), True
+        if isinstance(node, ast.For) and item:
+            self.assign(node.target, item)
         self._block(node.body)
         self.names = dict(before)
         goes_on = not is_endless and self._block(node.orelse)
@@ -248,6 +258,8 @@ class Reading(Expressions):
         for handler, classes in zip(node.handlers, kinds, strict=True):
             if not endings.raises_again(handler):
                 self.caught += classes
+        if BaseException not in self.caught and endings.only_guards_next(node, self):
+            self.note(f.Guarded(self.at(node)))
         goes_on = self._block(node.body)
         self.caught = outer
         ends = [self.names] if goes_on and self._block(node.orelse) else []

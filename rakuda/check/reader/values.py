@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from types import CoroutineType
 from typing import Any, TypeAlias
 
 from msgspec import Struct
@@ -10,6 +11,7 @@ from msgspec import Struct
 from rakuda.request import Request
 
 _MAX_OPTIONS = 4
+COMPUTED = "\ue002"  # in a URL, for a value
 
 starts_page = re.compile(r"\s*<(!doctype|html|body|h[1-6]|p|div|form|ul|table)[\s>]", re.I).match
 
@@ -47,6 +49,7 @@ class Items(Struct, frozen=True):
 
     cls: type
     items: tuple[Value, ...]
+    is_uniform: bool = False  # or rather declared, or a comprehension: the one item stands for all
 
 
 class Entries(Struct, frozen=True):
@@ -80,7 +83,12 @@ REQUEST = Instance(Request, True, "request")
 CALL_NEXT = Instance(object, part="call_next")
 SETTING = Instance(object, part="setting")  # what may differ between two deployments
 GIVEN = Instance(object, part="given")  # an unknown argument, so not the parameter's default
+INPUT = Instance(object, part="input")  # from the client, and so of exactly the declared class
+NO_RESULT = Instance(object, part="-> None")  # None, unless the call never returns
+COROUTINE = Instance(CoroutineType, True)
+BOOL = Instance(bool, True)
 TEXT = Instance(str, True)
+JSON_TEXT = Instance(str, True, "json")
 HTML = Instance(str, True, "html")  # text that starts as a page does
 
 
@@ -108,10 +116,17 @@ def shared(value: Value) -> Value:
     if type(value) is Entries:
         return Instance(dict, True)
     if type(value) is Items and value.cls is not tuple:
-        return Instance(value.cls, True)
+        item = item_of(value)
+        is_declared = type(item) is Instance and not item.is_exact
+        return value if is_declared else Instance(value.cls, True)
     if type(value) is OneOf and any(type(each) in (Entries, Items) for each in value.options):
         return None
     return value
+
+
+def item_of(value: Value) -> Value:
+    """What each item is, of a list that is declared or made by a comprehension."""
+    return value.items[0] if type(value) is Items and value.is_uniform else None
 
 
 def class_of(value: Value) -> type | None:
@@ -145,6 +160,16 @@ def linked_name(value: Value) -> str | None:
     """The route whose URL it is."""
     kind, _, name = part_of(value).partition(":")
     return name if kind == "url_for" else None
+
+
+def computed_path(text: str) -> Value:
+    return Instance(str, True, f"path:{text}")
+
+
+def paths(value: Value) -> list[str]:
+    """As `texts`, and those that an f-string gives, with COMPUTED for its values."""
+    parts = map(part_of, options(value))
+    return texts(value) + [x.removeprefix("path:") for x in parts if x.startswith("path:")]
 
 
 def part_of(value: Value) -> str:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Annotated, Any, Literal, NoReturn, Protocol, assert_never
 
+from markupsafe import Markup
 from msgspec import Struct
 
 from rakuda import (
@@ -534,7 +535,9 @@ def optional_values(request: Request) -> Response:
 
 @route("/pages/forms", group="site")
 def forms(request: Request) -> Response:
-    return request.render("forms.html", fields=["name"], is_new=True, widget="")
+    widget = Markup('<input name="name"><input name="csrf_token" value="{}">')
+    widget = widget.format(request.csrf_token)
+    return request.render("forms.html", fields=["name"], is_new=True, widget=widget)
 
 
 @route("POST /pages/save", group="site")
