@@ -12,7 +12,7 @@ JSON = {"Content-Type": "application/json"}
 def test_database_page_works_on_postgresql(tmp_path, database_url, monkeypatch):
     monkeypatch.setenv("SHOP_DATABASE_URL", database_url)
     follow(HOW_TO / "database.md", tmp_path)
-    assert not (tmp_path / "shop.db").exists()
+    assert not (tmp_path / "shop.sqlite3").exists()
 
     with serve_command("shop.app:config", cwd=tmp_path) as server:
         url = server.url + "/products"
