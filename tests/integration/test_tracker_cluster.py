@@ -133,8 +133,8 @@ def test_restarting_each_server_under_load_fails_no_request_and_loses_no_write(c
                 machine.wait_for_writes()
                 assert machine.process.stop() == 0, machine.process.output
                 machine.start()
+                machine.wait_for_writes()  # by its first worker, after which the second starts
                 machine.wait_until_ready()
-                machine.wait_for_writes()
         finally:
             done.set()
         for client in clients:
