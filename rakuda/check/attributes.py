@@ -148,7 +148,7 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
         is_foreign = name in REQUEST_HINTS and name not in _OFTEN_SET
         if project.reader.all(f.Escaped) and not is_foreign and not _meant(name, dir(cls), ""):
             return None
-    if _may_be_set(project, owner, name):
+    if name in project.reader.fields(cls) or _may_be_set(project, owner, name):
         return None
     fields = [each for base in cls.__mro__ for each in own_annotations(base)]
     known = [x for x in (*dir(cls), *fields) if not x.startswith("_") and _may_have(cls, x)]

@@ -218,9 +218,9 @@ def _wrong_own_call(project: Project, call: f.Followed) -> tuple[str, str] | Non
         cls = v.class_of(target.owner)
         if cls is None or any(subclasses(cls)) or type(cls) is not type:
             return None  # as in cls(...), which may be any of them
-    elif type(target) is v.Method and project.sources.lines_that_set(target.name):
-        return None
-    return _against(function, call.arguments, type(target) is v.Method)
+    wrong = _against(function, call.arguments, type(target) is v.Method)
+    is_replaced = wrong and project.sources.lines_that_set(function.__name__)
+    return None if is_replaced else wrong
 
 
 def _wrong_model(project: Project, call: f.Called) -> tuple[str, str] | None:

@@ -50,6 +50,7 @@ def kind_of(value: v.Value) -> str | None:
     return with_article(cls)
 
 
+@lru_cache(maxsize=1024)
 def with_article(cls: type) -> str:
     name = name_of(cls)
     return f"{'an' if re.match('(?i)[aeio]|u[npr]|http', name) else 'a'} {name}"

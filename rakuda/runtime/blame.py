@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -32,8 +33,15 @@ def blamed(error: E, role: str, function: object) -> E:
 def blame_view(request: Request, error: BaseException) -> None:
     """Name the view, if the error arose after it had returned and so does not show it."""
     add_hint(error)
-    if request.route is not None and error.__traceback__ and not user_frames(error):
+    was_raised = error.__traceback__ or isinstance(error, BadOutput)
+    if request.route is not None and was_raised and not _shows_caller(error):
         blamed(error, "view", request.route.view)
+
+
+def _shows_caller(error: BaseException) -> bool:
+    """A template that is rendered after its view has returned shows only itself and Jinja2."""
+    files = [frame.filename for frame in user_frames(error)[:1]]
+    return any(os.path.basename(os.path.dirname(each)) != "jinja2" for each in files)
 
 
 def none_check(route: Route, logger: logging.Logger, is_strict: bool) -> Callable[[], None] | None:

@@ -1,6 +1,8 @@
 """Each mistake gives its finding, and its mended twin gives none."""
 
+import gc
 import re
+import sqlite3
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,20 @@ def nothing_logged(caplog, monkeypatch):
     monkeypatch.setenv("SHOP_SERVICE_HOST", "10.0.0.1")
     yield
     assert [each.exc_text for each in caplog.get_records("call") if each.exc_info] == []
+
+
+@pytest.fixture(autouse=True)
+def connections_closed(project, request):
+    """Python 3.13 warns of one that a case leaves open, in whichever test collects it."""
+    opens_one = "diff" in request.fixturenames and "connect(" in request.getfixturevalue("diff")
+    before = connections() if opens_one else set()
+    yield
+    for each in connections() - before if opens_one else ():
+        each.close()
+
+
+def connections():
+    return {each for each in gc.get_objects() if type(each) is sqlite3.Connection}
 
 
 @pytest.mark.parametrize(("code", "diff"), CASES)

@@ -1,13 +1,14 @@
 """`strict=True`, the comment that silences a finding, and what only a request can find."""
 
 import logging
+from dataclasses import dataclass
 
 import pytest
 from support.checking import IMPORTS, build, found, told
 from support.projects import project_fixture  # noqa: F401
 from webtest import TestApp as Client
 
-from rakuda import ConfigurationError, Configurator, Request
+from rakuda import ConfigurationError, Configurator, Request, responses
 from rakuda.check import rules
 from rakuda.cli import main
 
@@ -115,14 +116,39 @@ def unsendable():
     return object()
 
 
+@dataclass
+class User:
+    name: str
+
+
+def incomplete() -> User:
+    return {}
+
+
+def without_template():
+    return responses.template("missing.html")
+
+
+def without_value():
+    return responses.template("a.html")
+
+
 def forgetful(request, call_next):
     call_next(request)
 
 
-@pytest.mark.parametrize(("culprit", "middleware"), [(unsendable, []), (forgetful, [forgetful])])
-def test_log_of_a_wrong_result_names_the_function_and_its_line(culprit, middleware, caplog):
+@pytest.mark.parametrize("outer", [[], [lambda request, call_next: call_next(request)]])
+@pytest.mark.parametrize(
+    "culprit", [unsendable, incomplete, without_template, without_value, forgetful]
+)
+def test_log_of_a_wrong_result_names_the_function_and_its_line(culprit, outer, tmp_path, caplog):
+    (tmp_path / "a.html").write_text("{{ name }}")
     config = Configurator()
-    config.get("/", (lambda: "a") if middleware else unsendable, middleware=middleware)
+    config.add_templates(tmp_path)
+    if culprit is forgetful:
+        config.get("/", lambda: "a", middleware=[*outer, forgetful])
+    else:
+        config.get("/", culprit, middleware=outer)
 
     Client(config.make_wsgi_app()).get("/", status=500)
 
