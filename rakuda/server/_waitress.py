@@ -78,7 +78,7 @@ class Connection(HTTPChannel):
         # What waitress's channel and tasks ask of their server.
         server: Any = SimpleNamespace(
             adj=site.adjustments,
-            application=site.application,
+            application=None,  # AppTask sets it for each call
             server_name=site.listener.host,
             effective_port=site.listener.port,
             active_channels={},

@@ -9,15 +9,19 @@ from __future__ import annotations
 import re
 from io import BytesIO
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeAlias
 from urllib.parse import unquote
 from wsgiref.handlers import format_date_time
 from wsgiref.types import WSGIEnvironment
 
-from waitress.task import rename_headers
+from waitress.task import hop_by_hop, rename_headers
 
 from rakuda.server.reading import is_host
 from rakuda.server.refusals import Refusal
+
+Head: TypeAlias = tuple[bytes, int | None]  # with the length that it gives for the body
+# A head with gaps for the values, what puts those in order, and which of them is the length.
+_Layout: TypeAlias = "tuple[str, itemgetter[Any], int | None]"
 
 BODILESS = ("1", "204", "304")  # how the statuses begin for which waitress sends no body
 _PRINTABLE = bytes(range(0x20, 0x7F))
@@ -35,8 +39,7 @@ _USUAL = (
 
 _keys: dict[str, str] = {}  # a request header's name, and its key in the environ
 _fields: dict[str, tuple[str, str]] = {}  # a usual line, and its key and value
-# An answer's header names: its head, what puts the values in order, and if a length is among them.
-_layouts: dict[tuple[str, ...], tuple[str, itemgetter[Any], bool]] = {}
+_layouts: dict[tuple[str, ...], _Layout] = {}  # by an answer's header names
 _date = (0, format_date_time(0))
 
 
@@ -111,31 +114,36 @@ def _read_field(line: str, name: str, value: str) -> tuple[str, str] | None:
     return key, value
 
 
-def write_head(status: str, headers: list[tuple[str, str]], now: float) -> bytes | None:
-    """The head of an HTTP/1.1 answer that keeps its connection, and whose length is given.
-
-    waitress's `start_response` has checked `status` and `headers`.
-    """
+def write_head(status: str, headers: list[tuple[str, str]], now: float) -> Head | None:
+    """The head of an HTTP/1.1 answer that keeps its connection, and whose length is given."""
     global _date
     if (date := _date)[0] != now // 1:
         date = _date = (int(now), format_date_time(now))
-    names, values = zip(*headers, ("Date", date[1]), ("Server", "waitress"))  # noqa: B905
-    if not (layout := _layouts.get(names) or _lay_out(names)):
+    try:
+        names, values = zip(*headers, ("Date", date[1]), ("Server", "waitress"), strict=True)
+        if not (layout := _layouts.get(names) or _lay_out(names)):
+            return None
+        template, in_order, length_at = layout
+        text = status + "".join(values)
+        if "\r" in text or "\n" in text or (length_at is None) != status.startswith(BODILESS):
+            return None
+        head = f"HTTP/1.1 {status}{template % in_order(values)}".encode("latin-1")
+        return head, None if length_at is None else int(values[length_at])
+    except (TypeError, ValueError):  # such as a value that is no string, or not Latin-1
         return None
-    template, in_order, has_length = layout
-    if has_length == status.startswith(BODILESS):
-        return None
-    return f"HTTP/1.1 {status}{template % in_order(values)}".encode("latin-1")
 
 
-def _lay_out(names: tuple[str, ...]) -> tuple[str, itemgetter[Any], bool] | None:
+def _lay_out(names: tuple[str, ...]) -> _Layout | None:
     """waitress capitalizes the names and sorts by them."""
+    if not all(map(_is_plain_name, names)) or hop_by_hop.intersection(map(str.lower, names)):
+        return None
     titles = ["-".join(map(str.capitalize, name.split("-"))) for name in names]
-    if not all(map(_is_plain_name, names)) or {"Date", "Server"}.intersection(titles[:-2]):
+    if {"Date", "Server"}.intersection(titles[:-2]) or titles.count("Content-Length") > 1:
         return None
     order = sorted(range(len(titles)), key=titles.__getitem__)
     template = "".join(f"\r\n{titles[at]}: %s" for at in order) + "\r\n\r\n"
-    layout = template, itemgetter(*order), "Content-Length" in titles
+    length_at = titles.index("Content-Length") if "Content-Length" in titles else None
+    layout = template, itemgetter(*order), length_at
     _remember(_layouts, names, layout)
     return layout
 

@@ -33,15 +33,16 @@ class _LockKeeping(Transfers):
 
         library = ctypes.PyDLL(None, use_errno=True)  # unlike CDLL, it keeps the lock
         self._recv, self._send = library.recv, library.send
-        for call in self._recv, self._send:
-            call.argtypes = [ctypes.c_int, ctypes.c_char_p, ctypes.c_size_t, ctypes.c_int]
-            call.restype = ctypes.c_ssize_t
+        # argtypes would double the cost of a call. So each size is passed as a size_t here.
+        self._recv.restype = self._send.restype = ctypes.c_ssize_t
+        self._size_t = ctypes.c_size_t
+        self._buffer_size = ctypes.c_size_t(SMALL_READ)
         self._flags = int(MSG_DONTWAIT | MSG_NOSIGNAL)
         self._buffer = ctypes.create_string_buffer(SMALL_READ)
         self._errno = ctypes.get_errno
 
     def receive(self, sock: socket) -> bytes:
-        size = self._recv(sock.fileno(), self._buffer, SMALL_READ, self._flags)
+        size = self._recv(sock.fileno(), self._buffer, self._buffer_size, self._flags)
         if size < 0:
             raise self._error()
         return self._buffer[:size]  # type: ignore[return-value]
@@ -49,7 +50,7 @@ class _LockKeeping(Transfers):
     def send(self, sock: socket, data: bytes) -> int:
         if (size := len(data)) > _SMALL_WRITE or type(data) is not bytes:
             return sock.send(data)
-        sent: int = self._send(sock.fileno(), data, size, self._flags)
+        sent: int = self._send(sock.fileno(), data, self._size_t(size), self._flags)
         if sent < 0:
             raise self._error()
         return sent

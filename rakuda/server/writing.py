@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
+from wsgiref.types import StartResponse, WSGIApplication
 
 from waitress.task import ErrorTask, WSGITask
 
@@ -34,10 +35,19 @@ class _HeadIsSent(BaseException):
     """Ends the iteration of a body that nobody gets. An app's `except Exception` lets it pass."""
 
 
+class _Lent(Exception):
+    """Carries waitress's `start_response` out of the method in which it is defined."""
+
+
+def _lend(environ: object, start_response: StartResponse) -> NoReturn:
+    raise _Lent(start_response)
+
+
 class AppTask(WSGITask):
     channel: Connection
     request: Any
     response_headers: Any
+    _head = b""  # if the app has started a plain answer
 
     @property
     def logger(self) -> Any:  # type: ignore[override]
@@ -65,6 +75,50 @@ class AppTask(WSGITask):
         if self.chunked_response and not self.channel.was_given_up:
             self.finish()
 
+    def execute(self) -> None:
+        """Send a plain answer to a plain request, and leave any other to waitress."""
+        site, request = self.channel.site, self.request
+        if request.environ is None or request.command == "HEAD":
+            self._execute_in_waitress(site.application)
+            return
+        body = site.application(request.environ, self._start_response)
+        if (
+            type(body) is list
+            and len(body) == 1
+            and type(data := body[0]) is bytes
+            and SMALL_BODY >= len(data) == self.content_length
+            and self._head
+            and not (self.wrote_header or site.draining)
+        ):
+            self.wrote_header = True
+            self.channel.write_soon(self._head + data)
+        else:
+            self._execute_in_waitress(lambda environ, start_response: body)
+
+    def _execute_in_waitress(self, app: WSGIApplication) -> None:
+        server: Any = self.channel.server  # each connection has its own
+        server.application = app
+        try:
+            super().execute()
+        finally:
+            server.application = None
+
+    def _start_response(self, status: str, headers: Any, exc_info: Any = None) -> Any:
+        is_first = not (self.complete or exc_info) and type(headers) is list
+        if is_first and (plain := quick.write_head(status, headers, self.start_time)):
+            self._head, self.content_length = plain
+            self.status, self.response_headers, self.complete = status, headers.copy(), True
+            return self.write
+        self._head = b""
+        try:
+            self._execute_in_waitress(_lend)
+        except _Lent as lent:
+            [start_response] = lent.args
+        try:
+            return start_response(status, headers, exc_info)
+        finally:
+            del exc_info  # as PEP 3333 advises, or its traceback would hold itself
+
     def build_response_header(self) -> bytes:
         channel, request = self.channel, self.request
         is_last = channel.site.draining and len(channel.requests) < 2 and channel.request is None
@@ -74,9 +128,9 @@ class AppTask(WSGITask):
         if is_closing:
             request.headers = _CLOSING
         elif self.version == "1.1" and (
-            head := quick.write_head(self.status, self.response_headers, self.start_time)
+            plain := quick.write_head(self.status, self.response_headers, self.start_time)
         ):
-            return head
+            return plain[0]
         # waitress closes for want of a length, unless it believes that it is closing already.
         # An answer that cannot have a body needs none (RFC 9112, section 6.3).
         is_bodiless = request.command == "HEAD" or not self.has_body

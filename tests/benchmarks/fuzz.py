@@ -18,7 +18,7 @@ import atheris
 sys.path.append(str(Path(__file__).parent.parent))  # for tests/support
 
 with atheris.instrument_imports(include=["rakuda", "waitress"]):
-    from support.http_paths import assert_equal_paths
+    from support.http_paths import STYLES, assert_equal_paths
 
     from rakuda._webob import BaseResponse
     from rakuda.errors import HTTPError
@@ -152,8 +152,8 @@ def fuzz_http(text):
         fields, _, body = rest.partition("\t")
         request = f"POST /{target} HTTP/1.1\r\nHost: x{fields}\r\n\r\n{body}"
     if request:
-        prefix = "/shop" * (len(text) % 2)
-        assert_equal_paths(request.encode("latin-1"), (status, headers, [b"hi"]), prefix)
+        prefix, style = "/shop" * (len(text) % 2), STYLES[len(answer) % len(STYLES)]
+        assert_equal_paths(request.encode("latin-1"), (status, headers, [b"hi"]), prefix, style)
 
 
 TARGETS = {

@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.http_paths import MAX_BODY, assert_equal_paths
+from support.http_paths import MAX_BODY, STYLES, assert_equal_paths
 
 HELLO = ("200 OK", [("Content-Type", "text/plain"), ("Content-Length", "5")], [b"hello"])
 PLAIN = b"POST /a%20b?c=d HTTP/1.1\r\nHost: x:80\r\nContent-Length: 2\r\nAccept: */*\r\n\r\nhi"
@@ -95,9 +95,31 @@ def test_any_one_changed_byte_gives_the_same(byte):
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(["GET", "HEAD"]), answers)
-def test_any_answer_is_sent_the_same(method, answer):
-    assert_equal_paths(request(f"{method} / HTTP/1.1", ["Host: x"], ""), answer)
+@given(st.sampled_from(["GET", "HEAD"]), answers, st.sampled_from(STYLES))
+def test_any_answer_is_sent_the_same(method, answer, style):
+    assert_equal_paths(request(f"{method} / HTTP/1.1", ["Host: x"], ""), answer, style=style)
+
+
+LENGTH = ("Content-Length", "5")
+ODD_HEADERS = [
+    *(("X", value) for value in (1, None, b"a", "a\rb", "a\nb", "€", "%s")),
+    *((name, "1") for name in (1, None, b"X", [], "X\n", "Connection", "keep-alive", "Date")),
+    *(("X",), ("X", "1", "2"), ["X", "1"], None, LENGTH, ("content-length", "x")),
+]
+ODD_ANSWERS = [
+    HELLO,
+    *(("200 OK", [header, LENGTH], [b"hello"]) for header in ODD_HEADERS),
+    *((status, [LENGTH], [b"hello"]) for status in (200, b"200 OK", "200 a\nb", "2\r", "204 x")),
+    *(("200 OK", [LENGTH], [body]) for body in ("hello", bytearray(b"hello"), b"hi", b"hello!")),
+    ("200 OK", [("Content-Length", "0")], [b""]),
+    ("204 No Content", [], [b""]),
+]
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_each_odd_answer_is_sent_the_same(style):
+    for answer in ODD_ANSWERS:
+        assert_equal_paths(PLAIN, answer, style=style)
 
 
 def test_more_header_names_than_are_remembered_still_take_the_quick_path():

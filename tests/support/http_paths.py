@@ -24,7 +24,58 @@ class Exchange(NamedTuple):
     is_closing: bool
 
 
-def exchange(data, answer, *, url_prefix="", is_quick):
+def plainly(start, status, headers, body):
+    start(status, headers)
+    return body
+
+
+def lazily(start, status, headers, body):
+    yield from plainly(start, status, headers, body)
+
+
+def by_write(start, status, headers, body):
+    start(status, headers)(b"".join(body[:1]))
+    return body[1:]
+
+
+def twice_over(start, status, headers, body):
+    start(status, headers)(b"".join(body))
+    return body
+
+
+def after_a_false_start(start, status, headers, body):
+    start("200 OK", [("Content-Length", "5")])
+    start(status, headers, (OSError, OSError(), None))
+    return body
+
+
+def started_twice(start, status, headers, body):
+    start(status, headers)
+    return plainly(start, status, headers, body)
+
+
+def despite_a_refusal(start, status, headers, body):
+    with contextlib.suppress(Exception):
+        start(status, headers)
+    return body
+
+
+def changed_afterwards(start, status, headers, body):
+    start(status, headers)
+    headers.append(("X-Late", "a\r\nb"))
+    return tuple(body)
+
+
+def never_started(start, status, headers, body):
+    return body
+
+
+# The ways in which a WSGI app may give an answer, rightly or not.
+STYLES = [plainly, lazily, by_write, twice_over, after_a_false_start, started_twice]
+STYLES += [despite_a_refusal, changed_afterwards, never_started]
+
+
+def exchange(data, answer, *, url_prefix="", style=plainly, is_quick):
     """Gives the Exchange, and the names of the quick functions that gave a result."""
     environs, taken = [], set()
 
@@ -35,8 +86,7 @@ def exchange(data, answer, *, url_prefix="", is_quick):
         seen["waitress.client_disconnected"] = environ["waitress.client_disconnected"]()
         environs.append(seen)
         status, headers, body = answer
-        start(status, list(headers))
-        return list(body)
+        return style(start, status, list(headers), list(body))
 
     def watched(function):
         def call(*arguments):
@@ -65,9 +115,9 @@ def exchange(data, answer, *, url_prefix="", is_quick):
     return Exchange(environs, sent, is_closing), taken
 
 
-def assert_equal_paths(data, answer, url_prefix=""):
+def assert_equal_paths(data, answer, url_prefix="", style=plainly):
     """Gives the names of the quick functions that took part."""
-    got, taken = exchange(data, answer, url_prefix=url_prefix, is_quick=True)
-    want, _ = exchange(data, answer, url_prefix=url_prefix, is_quick=False)
+    got, taken = exchange(data, answer, url_prefix=url_prefix, style=style, is_quick=True)
+    want, _ = exchange(data, answer, url_prefix=url_prefix, style=style, is_quick=False)
     assert got == want
     return taken
