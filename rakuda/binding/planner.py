@@ -126,7 +126,9 @@ class Planner:
                 subject = f'The parameter "{parameter.name}" of {name_of(view)} cannot be bound'
                 mistake.message = f"{subject}: {mistake.message}"
                 mistakes.append(mistake)
-        if not any(each.source == Injected("request") for each in arguments):
+        if not any(
+            isinstance(a.source, Injected) and a.source.kind == "request" for a in arguments
+        ):
             if any(isinstance(each, UnknownType) for each in mistakes):
                 stray = []  # the service that is missing may take them
             if stray:
@@ -199,7 +201,8 @@ class Planner:
         if parts.marker is not None:
             return self._marked(parameter, parts, parts.marker)
         if parameter.name in in_path:
-            return self._from_path(parameter.name, parts, in_path[parameter.name][1])
+            segment = in_path[parameter.name][1]
+            return self._once(self._from_path, parameter.annotation, parameter.name, segment)
         if is_subclass(parts.core, BaseResponse):
             return Injected("response")
         if injected := find_injected(parameter, parts, self._services):
@@ -241,7 +244,8 @@ class Planner:
         source: Source = "form" if kind.is_upload else "query"
         return make_field(source, parameter.name, kind, parts, parameter.default)
 
-    def _from_path(self, name: str, parts: Parts, segment: Kind) -> Field:
+    def _from_path(self, annotation: Any, name: str, segment: Kind) -> Field:
+        parts = self._once(take_apart, annotation)
         own = self._once(text_type, segment.type)
         kind = own if parts.core is EMPTY else self._once(parameter_type, parts.annotation)
         if not self.can_match(segment, kind):
