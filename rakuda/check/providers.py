@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from rakuda.auth import Identity
 from rakuda.check.attributes import OF_DICTS
 from rakuda.check.codes import warning
 from rakuda.check.project import Entry, Place, Project, capital, injected_into, patterns
@@ -13,6 +14,7 @@ from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import MISSING, member
 from rakuda.check.reader.traces import Trace, Tracer
+from rakuda.check.shapes import with_article
 from rakuda.check.templates import Templates, renders_of
 from rakuda.errors import HTTPError, NotFound
 from rakuda.events import RequestCompleted, RequestReceived
@@ -69,6 +71,7 @@ class Providers:
                 code, message, fix = self._verdict(entry, trace.item, lacking)
                 yield warning(code, message, fix, *trace.places[::-1], lacking[0].location)
         yield from self._optional_identities()
+        yield from self._identities_of_no_subclass()
         for call in self._project.calls(App.absolute_url_for):
             if self._project.tree.base_url is None and not call.at.forgives(RuntimeError):
                 message = "app.absolute_url_for needs the site's address."
@@ -300,6 +303,23 @@ class Providers:
                 if any(each.kind == "identity" for each in injected_into(route)):
                     message = f"{capital(entry.label)} takes an identity, which is always None."
                     yield warning("never-provided", message, _ADD_AUTHENTICATOR, route.location)
+
+    def _identities_of_no_subclass(self) -> Iterator[Finding]:
+        gives = (v.NONE, v.Instance(Identity, True))
+        plain = {
+            id(entry.target)
+            for entry, body in self._project.with_role("authenticator")
+            if body.returns
+            and all(x in gives for each in body.returns for x in v.options(each.value))
+        }
+        for route in self._project.tree.routes if plain else ():
+            ways = route.authenticator.alternatives if route.authenticator else ()
+            for cls in [each for each in route.identities if each is not Identity]:
+                if ways and all(id(each.call.function) in plain for each in ways):
+                    name, wanted = name_of(ways[0].call.function), with_article(cls)
+                    message = f"{route.pattern} needs {wanted}, but {name} gives a plain Identity."
+                    fix = f"return {wanted} from the authenticator."
+                    yield warning("never-provided", message, fix, route.location)
 
 
 _SET_BASE_URL = 'pass Configurator(base_url="https://..."), or use TrustedHosts.'

@@ -51,7 +51,7 @@ def kind_of(value: v.Value) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def with_article(cls: type) -> str:
+def with_article(cls: object) -> str:
     name = name_of(cls)
     return f"{'an' if re.match('(?i)[aeio]|u[npr]|http', name) else 'a'} {name}"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import filecmp
+import re
 import sys
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,6 +16,7 @@ from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.traces import Trace, Tracer
+from rakuda.middleware import SecurityHeaders
 from rakuda.problems import Finding, Location, closest, did_you_mean
 from rakuda.request import Request
 from rakuda.responses import template
@@ -44,6 +46,9 @@ _NO_OPTIONS = {
     "content_type": "set it on the response.",
     "context": "pass each value as a keyword, or the dict as **values.",
 }
+_CSP = "Content-Security-Policy"
+_LIMITS_SCRIPTS = re.compile(r"(default|script)-src\s").search
+_ALLOWS_INLINE = re.compile(r"'unsafe-inline'|'sha\d").search
 
 
 class Render(NamedTuple):
@@ -218,8 +223,20 @@ class Templates:
                     yield from links.by_get(url.name, place)
                 else:
                     yield from links.by_path(url, place)
+            routes = shown_at.get(name, [])
+            if output.bare_scripts and routes and all(map(self._blocks_scripts, routes)):
+                message = "The policy of SecurityHeaders keeps a browser from running this script."
+                fix = 'move it into a static file, or give it nonce="{{ csp_nonce }}".'
+                yield from (warning("blocked-script", message, fix, x) for x in output.bare_scripts)
             for form in output.forms:
-                yield from form_mistakes(form, links, shown_at.get(name, []), self._read_by_view)
+                yield from form_mistakes(form, links, routes, self._read_by_view)
+
+    def _blocks_scripts(self, route: Route) -> bool:
+        chain = [each for each in route.middleware if isinstance(each, SecurityHeaders)]
+        if not chain or self.project.sources.holding(_CSP) or chain[-1]._csp_name != _CSP:
+            return False
+        policy = chain[-1]._csp or ""
+        return bool(_LIMITS_SCRIPTS(policy)) and not _ALLOWS_INLINE(policy)
 
     def _read_by_view(self, route: Route) -> dict[str, bool]:
         body = self._views.get(route)

@@ -39,6 +39,7 @@ class Output(HTMLParser):
         super().__init__()
         self.forms: list[Form] = []
         self.urls: list[tuple[str | Link, Location]] = []
+        self.bare_scripts: list[Location] = []  # inline, and with no nonce
         self._pieces = pieces
         self._form: Form | None = None
         self._element = ""
@@ -68,6 +69,9 @@ class Output(HTMLParser):
         given = {name: value or "" for name, value in attrs}
         is_plain = not any(_MARK.search(name) for name in given)
         self._element, form = tag, self._form
+        is_inline = tag == "script" and is_plain and not {"src", "nonce"} & given.keys()
+        if is_inline and given.get("type", "") in ("", "module", "text/javascript"):
+            self.bare_scripts.append(self._place())
         if tag in _LINKS:
             url = self._url(given.get(_LINKS[tag], ""))
             if url and is_plain and not _is_scripted(given):

@@ -40,6 +40,7 @@ _NONE = (None, "None")
 _RESULTS: dict[object, Value] = {"Response": RESPONSE, Response: RESPONSE, "str": v.TEXT}
 # By id, as what is called may be anything, with any idea of equality.
 _PROBES = {id(hasattr), id(getattr)}
+_NARROWING = {id(isinstance), id(type), id(callable)}
 _HARMLESS = _PROBES | set(map(id, (isinstance, print, repr, str, type, id)))
 _CHANGING = {"add", "append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update"}
 
@@ -91,8 +92,8 @@ class Reader:
             return FROM_NEXT
         if id(function) in _PROBES:
             reading.expected = tuple({*reading.expected, AttributeError})
-        elif function is isinstance and node.args and type(node.args[0]) is ast.Name:
-            reading.names[node.args[0].id] = None  # it may be narrowed
+        elif id(function) in _NARROWING and node.args and type(node.args[0]) is ast.Name:
+            reading.names[node.args[0].id] = None
         if id(function) not in _HARMLESS:
             reading.hand_over(node, [*arguments.args, *dict(arguments.kwargs).values()])
         return self._foreign_result(target, function, arguments)

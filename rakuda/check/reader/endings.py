@@ -111,6 +111,12 @@ def is_never_sent(targets: list[ast.expr], definition: ast.AST) -> bool:
     return uses == 0
 
 
+def narrows(node: ast.Match) -> bool:
+    """Whether its cases tell classes apart."""
+    kinds = (ast.MatchClass, ast.MatchMapping, ast.MatchSequence)
+    return any(type(each) in kinds for case in node.cases for each in ast.walk(case.pattern))
+
+
 def has_any_value(subject: Value) -> bool:
     """Whether no list of cases can cover it."""
     return type(subject) is v.Instance and subject.cls in (str, int) and not subject.part

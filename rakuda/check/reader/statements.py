@@ -305,6 +305,8 @@ class Reading(Expressions):
     def _match(self, node: ast.Match) -> bool:
         subject, ends = self.value(node.subject), []
         self._forget(stored_names(case.pattern for case in node.cases))
+        if type(node.subject) is ast.Name and endings.narrows(node):
+            self._forget([node.subject.id])
         before, self.is_conditional = self.names, True
         for case in node.cases:
             self.names = dict(before)
