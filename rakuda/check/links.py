@@ -163,7 +163,8 @@ class Links:
         if path is None:
             return None
         if v.COMPUTED in path:
-            return self._near_pattern(path) if self.resembling(path) == [] else None
+            is_matched = self.matching(path.replace(v.COMPUTED, "1"))  # which takes no search
+            return None if is_matched or self.resembling(path) != [] else self._near_pattern(path)
         takers = self.matching(path, "GET")
         if not takers and (others := self.matching(path)):
             return _no_get(path, others[0])

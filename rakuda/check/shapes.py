@@ -26,6 +26,7 @@ from rakuda.introspect.models import (
 )
 from rakuda.problems import Mistake, closest, name_of
 
+_TAKES_AN = re.compile("[aeio]|u[npr]|http", re.I).match
 _SCALARS: dict[type, tuple[type, ...]] = {
     mi.IntType: (int,),
     mi.FloatType: (int, float),
@@ -50,10 +51,8 @@ def kind_of(value: v.Value) -> str | None:
     return with_article(cls)
 
 
-@lru_cache(maxsize=1024)
-def with_article(cls: object) -> str:
-    name = name_of(cls)
-    return f"{'an' if re.match('(?i)[aeio]|u[npr]|http', name) else 'a'} {name}"
+def with_article(cls: type) -> str:
+    return f"{'an' if _TAKES_AN(cls.__name__) else 'a'} {name_of(cls)}"
 
 
 def is_unencodable(value: v.Value) -> bool:
