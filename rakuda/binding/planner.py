@@ -33,7 +33,7 @@ from rakuda.introspect.annotations import (
     union_members,
 )
 from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature, signature_of
-from rakuda.problems import Mistake, MistakeKind, did_you_mean, name_of
+from rakuda.problems import Mistake, MistakeKind, closest, name_of
 from rakuda.responses.headers import TOKEN
 from rakuda.routing.patterns import Path
 from rakuda.routing.segments import Kind
@@ -314,9 +314,10 @@ def _as_written(path: Path, prefix: Path) -> str:
 def _not_taken(name: str, view: Any, path: Path, prefix: Path, signature: Signature) -> Mistake:
     others = signature.names - path.parameters.keys()
     fix = f'add a parameter "{name}" to the view.'
-    if alike := sorted(each for each in others if {*each.split("_")} & {*name.split("_")}):
+    if typo := closest(name, others):
+        fix = f'rename the view\'s "{typo}" to "{name}", or the pattern\'s "{name}" to "{typo}".'
+    elif alike := sorted(each for each in others if {*each.split("_")} & {*name.split("_")}):
         fix = f'rename the view\'s "{alike[0]}" to "{name}", or {fix}'
-    fix = did_you_mean(name, others, fix)
     own = _as_written(path, prefix)
     return Mistake(f'{own} has the parameter "{name}", which {name_of(view)} does not take.', fix)
 

@@ -259,7 +259,7 @@ def generator():
         (field_as_default, "/", "state the constraint with msgspec.Meta"),
         (two_bodies, "POST /", "takes the request's body in more than one way"),
         (one_field_twice, "/", 'takes "a" from the query twice'),
-        (misspelt, "/{id}", 'did you mean "idd"?'),
+        (misspelt, "/{id}", 'rename the view\'s "idd" to "id", or the pattern\'s "id" to "idd".'),
         (marked_in_path, "/{id}", "takes from somewhere else"),
         (never_matches, "/{id:int}", "its segment only matches int"),
         (opaque_result, "/", "The result of opaque_result cannot be encoded"),
