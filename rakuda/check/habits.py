@@ -211,7 +211,7 @@ def _wrong_value(call: f.Called) -> tuple[str, str] | None:
 
 def _wrong_own_call(project: Project, call: f.Followed) -> tuple[str, str] | None:
     target = call.target
-    function = target.function if type(target) is v.Method else getattr(target, "obj", None)
+    function: Any = target.function if type(target) is v.Method else getattr(target, "obj", None)
     if not project.sources.of(function) or vars(function):  # a decorator may change what it takes
         return None
     if type(target) is v.Method and target.name == "__init__":
