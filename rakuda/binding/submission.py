@@ -7,6 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from itertools import islice
 from typing import Generic, TypeVar
 
+from rakuda.binding.input.filling import texts_by_field
+from rakuda.binding.input.groups import FieldGroup
+from rakuda.binding.input.lists import holder_of
+from rakuda.introspect.annotations import take_apart
+from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.limits import MAX_INDEX_DIGITS, MAX_NAME_DEPTH
 
 T_co = TypeVar("T_co", covariant=True)
@@ -70,16 +75,16 @@ class Submission(Generic[T_co]):
                 return responses.template("sign_up.html", {"form": form}, status=status)
             ...
 
-    To call a view in a test, make one yourself: `Submission(SignUp(...))`.
+    To call a view in a test, make one yourself: `Submission(SignUp(...))` as if it was sent, or
+    `Submission[SignUp]()` as on a GET.
 
     Attributes:
         errors: The messages of each field that has any, under names such as `lines[0].qty`.
             Those about the form as a whole are under "".
-        typed: The text that was sent, under the same names, to show it again. Set its items to
-            fill in a blank form.
+        typed: The text that was sent, under the same names, to show it again.
     """
 
-    __slots__ = ("_value", "errors", "typed")
+    __slots__ = ("__orig_class__", "_group", "_is_sent", "_value", "errors", "typed")
 
     def __init__(
         self,
@@ -90,6 +95,8 @@ class Submission(Generic[T_co]):
         self._value = value
         self.errors: dict[str, list[str]] = {}
         self.typed = Typed(typed)
+        self._is_sent = value is not None or bool(self.typed)
+        self._group: FieldGroup | None = None
 
     @property
     def value(self) -> T_co | None:
@@ -99,6 +106,32 @@ class Submission(Generic[T_co]):
     def add_error(self, field: str, message: str) -> None:
         """Add a message to a field, or with "" to the form. From then on `value` is None."""
         self.errors.setdefault(field, []).append(message)
+
+    def fill(self, record: object) -> None:
+        """Put a record's values in `typed`, to edit them. A form that was sent stays as it is.
+
+        The record is a model, a database row or a dict. Only the fields of the form's model are
+        read from it, and never a file or a secret such as a `SecretStr`.
+
+        Raises:
+            TypeError: If a value has no text, or is a single one where the form has rows.
+        """
+        if self._is_sent:
+            return
+        found = texts_by_field(self._group or self._own_group(), record)
+        for name in [name for name in self.typed if name in found or holder_of(name, found)]:
+            del self.typed[name]
+        for texts in found.values():
+            for name, text in texts:
+                self.typed.add(name, text)
+
+    def _own_group(self) -> FieldGroup:
+        """For one that a test has made. `typing` notes the model of `Submission[Model]()`."""
+        from rakuda.binding.input.model_fields import make_submission
+
+        if (annotation := getattr(self, "__orig_class__", None)) is None:
+            raise TypeError("This Submission has no model to fill. Write Submission[Model]().")
+        return make_submission(take_apart(annotation), EMPTY)
 
     def __repr__(self) -> str:
         return f"<Submission, errors in {list(self.errors)}>"  # what was typed may be a password

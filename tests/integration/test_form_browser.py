@@ -1,5 +1,7 @@
 """An order form with a list of lines, filled in, mended and sent in Chromium."""
 
+from datetime import date, datetime, time
+from decimal import Decimal
 from typing import Annotated
 
 import msgspec
@@ -131,3 +133,48 @@ def test_script_sends_json_beside_a_file(page, url, orders, part):
         return (await fetch("/attach", {{method: "POST", body}})).json();
     }}""")
     assert (got, orders) == (3, [Order("Zoë", [Line("Tea", 1)])])
+
+
+class Visit(msgspec.Struct):
+    day: date
+    opens: time
+    start: datetime
+    price: Decimal
+    paid: bool
+    late: bool
+
+
+VISIT_PAGE = """<form method="post">
+{% set types = dict(day="date", opens="time", start="datetime-local", price="number") %}
+{% for name, type in types.items() %}
+  <input type="{{ type }}" name="{{ name }}" value="{{ form.typed[name] }}">
+{% endfor %}
+{% for name in ["paid", "late"] %}
+  <input type="checkbox" name="{{ name }}" {{ "checked" if form.typed[name] }}>
+{% endfor %}
+<button>Save</button></form>"""
+
+
+def test_inputs_of_each_type_keep_what_fill_gives_them(page, tmp_path):
+    start = datetime(2030, 1, 31, 18, 30, 5, 123456)
+    visit = Visit(start.date(), time(9, 0), start, Decimal("9.50"), paid=True, late=False)
+    got = []
+
+    def edit(form: Submission[Visit]) -> Response:
+        form.fill(visit)
+        got.append(form.value)
+        return (
+            responses.text("Saved") if form.value else responses.template("v.html", {"form": form})
+        )
+
+    (tmp_path / "v.html").write_text(VISIT_PAGE)
+    config = Configurator()
+    config.add_templates(tmp_path)
+    config.add_route("/", edit, method=["GET", "POST"])
+    with running(config.make_wsgi_app()) as server:
+        page.goto(server.url)
+        with page.expect_navigation():
+            page.get_by_role("button").click()
+
+    want = msgspec.structs.replace(visit, start=start.replace(microsecond=123000))
+    assert got == [None, want]

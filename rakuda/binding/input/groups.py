@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, get_origin
 
 from rakuda.binding.constraints import UNKNOWN_FIELD, Errors, member_path
 from rakuda.binding.input.fields import ABSENT, FAILED, Field, fresh
@@ -13,6 +14,7 @@ from rakuda.binding.input.lists import Branch
 from rakuda.binding.input.nested import BOTH_WAYS, opening_of, read_json_field
 from rakuda.binding.input.places import Inside
 from rakuda.errors import Source
+from rakuda.introspect.annotations import Parts, needs_pydantic, take_apart, within
 from rakuda.introspect.signatures import EMPTY
 from rakuda.parsing.uploads import Upload
 
@@ -20,6 +22,36 @@ from rakuda.parsing.uploads import Upload
 Builder = Callable[[dict[str, Any], set[str], Errors], Any]
 # What a model does with fields that it lacks. One that may "rewrite" its input sees them too.
 Unknown = Literal["ignore", "forbid", "allow", "rewrite"]
+
+
+def is_json_text(parts: Parts) -> bool:
+    """Whether this is pydantic's Json, with or without a type."""
+    if not needs_pydantic(parts.annotation):
+        return False
+    from rakuda.binding.pydantic import text
+
+    return text.is_json_text(parts)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """One field of a model, of whichever library."""
+
+    attribute: str
+    names: list[str]  # as a client may spell it, its own name first
+    annotation: Any
+    required: bool
+    default: Any
+    is_seen_first: bool = False
+
+    @cached_property
+    def is_secret(self) -> bool:
+        classes = (get_origin(each.core) or each.core for each in within(self.annotation))
+        return any(hasattr(cls, "get_secret_value") for cls in classes)
+
+    @cached_property
+    def is_json_text(self) -> bool:
+        return is_json_text(take_apart(self.annotation))
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +68,7 @@ class FieldGroup:
     # The form field that may hold the whole model as JSON, and what decodes that.
     as_json: tuple[str, Callable[[], JSONType | None]] | None = None
     is_submission: bool = False  # the view gets its errors
+    declared: Sequence[Declared] = field(default=(), compare=False)  # one for each of `fields`
     members: Mapping[str, Field] = field(init=False, compare=False)  # by every name
     lists: Mapping[str, Field] = field(init=False, compare=False)  # those that are gathered
 

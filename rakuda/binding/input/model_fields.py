@@ -13,7 +13,7 @@ from msgspec import inspect as mi
 
 from rakuda.binding.constraints import Errors, check_messages, constraints
 from rakuda.binding.input.fields import ABSENT, FAILED, Field, TextType, make_field, text_type
-from rakuda.binding.input.groups import Builder, FieldGroup, Unknown
+from rakuda.binding.input.groups import Builder, Declared, FieldGroup, Unknown, is_json_text
 from rakuda.binding.input.json_body import JSONType, json_type
 from rakuda.binding.input.nested import DictShape, ListShape, ModelShape, NestedField, Shape
 from rakuda.binding.markers import Form
@@ -55,15 +55,7 @@ def parameter_type(annotation: Any) -> TextType:
 
 def is_group(parts: Parts) -> bool:
     """Whether this is a model whose fields have no name in front."""
-    return is_model(parts.core) and not _is_json_text(parts)
-
-
-def _is_json_text(parts: Parts) -> bool:
-    if not (parts.extras and needs_pydantic(parts.annotation)):
-        return False
-    from rakuda.binding.pydantic import text
-
-    return text.is_json_text(parts)
+    return is_model(parts.core) and not (parts.extras and is_json_text(parts))
 
 
 def make_group(source: Source, parts: Parts, default: Any, name: str | None = None) -> FieldGroup:
@@ -108,16 +100,6 @@ def make_submission(parts: Parts, default: Any) -> FieldGroup:
 
 
 @dataclass(frozen=True, slots=True)
-class _Declared:
-    """One field of a model, of whichever library."""
-
-    names: list[str]  # as a client may spell it, its own name first
-    annotation: Any
-    required: bool
-    is_seen_first: bool = False
-
-
-@dataclass(frozen=True, slots=True)
 class _Planner:
     source: Source
     marker: Marker | None
@@ -150,10 +132,18 @@ class _Planner:
         fields = tuple(self._member(each, model) for each in declared)
         spellings = {each.names[0]: each.names for each in declared}
         return FieldGroup(
-            self.source, model, fields, EMPTY, build, spellings, unknown, sees_names=sees_names
+            self.source,
+            model,
+            fields,
+            EMPTY,
+            build,
+            spellings,
+            unknown,
+            sees_names=sees_names,
+            declared=declared,
         )
 
-    def _member(self, declared: _Declared, model: Any) -> Field:
+    def _member(self, declared: Declared, model: Any) -> Field:
         name = declared.names[0]
         planner = replace(self, is_seen_first=True) if declared.is_seen_first else self
         try:
@@ -285,21 +275,23 @@ def _is_nested(core: Any) -> bool:
     return _item_of(inner) is not None or _is_nested(inner)
 
 
-def _pydantic_fields(model: Any) -> list[_Declared]:
+def _pydantic_fields(model: Any) -> list[Declared]:
     from rakuda.binding.pydantic import adapters, text
 
     return [
-        _Declared(
+        Declared(
+            name,
             text.wire_names(name, field, adapters.config_of(model)),
             field.rebuild_annotation(),
             field.is_required(),
+            field.default,
             text.sees_text_first(model, name),
         )
         for name, field in text.fields_of(model).items()
     ]
 
 
-def _text_fields(info: Model) -> list[_Declared]:
+def _text_fields(info: Model) -> list[Declared]:
     if isinstance(info, mi.StructType):
         hints = {field.name: field.type for field in msgspec.structs.fields(info.cls)}
     else:
@@ -309,7 +301,13 @@ def _text_fields(info: Model) -> list[_Declared]:
         }
     hidden = unsettable_fields(info)
     return [
-        _Declared([field.encode_name], hints.get(field.name, str), field.required)
+        Declared(
+            field.name,
+            [field.encode_name],
+            hints.get(field.name, str),
+            field.required,
+            field.default,
+        )
         for field in info.fields
         if field.name not in hidden
     ]

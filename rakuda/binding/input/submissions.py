@@ -35,7 +35,9 @@ class _ForPeople(Errors):
 def read_submission(group: FieldGroup, given: Given, request: Request | None) -> Submission[Any]:
     assert request is not None  # a route that reads a form has one
     if request.method in SHOWS_FORM:
-        return Submission()
+        blank_form: Submission[Any] = Submission()
+        blank_form._group = group
+        return blank_form
     pairs = request._read_form() or ()
     typed = [(respelt(name, group.members), text) for name, text in pairs if isinstance(text, str)]
     blank = {name for name, _ in typed} - {name for name, text in typed if text.strip()}
@@ -46,6 +48,7 @@ def read_submission(group: FieldGroup, given: Given, request: Request | None) ->
     except ValidationFailed as refusal:  # from the model's own check
         errors.found += refusal.errors or [InputError("form", "", refusal.detail or NOT_VALID)]
     submission = Submission(None if errors.found else value, typed=typed)
+    submission._is_sent = True  # even with no field, as when every checkbox was cleared
     for error in errors.found:
         submission.add_error(error.field, error.message)
     return submission
