@@ -1,7 +1,6 @@
 """Reads TOML, text and secrets from files, however an editor saved them."""
 
 import json
-import math
 import os
 import re
 import tomllib
@@ -11,7 +10,6 @@ from typing import Any
 from rakuda.problems import Mistake
 
 MAX_SECRET = 1024 * 1024
-_TOO_LARGE = "A number is too large"
 
 
 def read_text(file: str, option: str) -> str:
@@ -57,9 +55,7 @@ def exact_number(text: str) -> Decimal | float:
     try:
         return Decimal(text)
     except ArithmeticError:  # an exponent beyond even a Decimal's
-        if math.isinf(value := float(text)):
-            raise ValueError(_TOO_LARGE) from None
-        return value
+        return float(text)
 
 
 def read_toml(file: str) -> dict[str, Any]:
@@ -73,9 +69,7 @@ def read_toml(file: str) -> dict[str, Any]:
         reason = str(error)
     place = re.search(r"at line (\d+), column (\d+)", reason)
     found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
-    if reason == _TOO_LARGE:
-        fix = "give it a smaller exponent, or write inf."
-    elif not found.isascii() and not found.isprintable():
+    if not found.isascii() and not found.isprintable():
         fix = "delete the invisible character there, such as a no-break space."
     elif "\\" in reason or "hex value" in reason:
         fix = "write text that holds backslashes in single quotes, as in 'C:\\data'."

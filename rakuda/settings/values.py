@@ -186,22 +186,9 @@ def convert(annotation: Any, raw: object) -> object:
             value = msgspec.convert(reading, annotation, dec_hook=_from_text)
             if isinstance(value, float) and math.isnan(value):
                 continue
-            # TOML's own `inf` is meant, but 1e999 is not.
-            if not isinstance(raw, str) and _infinities(value) > _infinities(raw):
-                continue
             if not isinstance(value, Decimal) or value.is_finite():
                 return value
     raise ValueError
-
-
-def _infinities(value: object) -> int:
-    if isinstance(value, float | Decimal):
-        return int(value in (math.inf, -math.inf))
-    if is_model(type(value)):
-        value = msgspec.to_builtins(value, enc_hook=str)
-    if isinstance(value, dict):
-        value = list(value.values())
-    return sum(map(_infinities, value)) if isinstance(value, list | tuple | abc.Set) else 0
 
 
 def _readings(raw: Text) -> Iterator[object]:

@@ -272,23 +272,3 @@ def test_toml_gives_a_decimal_its_digits_and_all_else_a_float():
     got = load(holding(tuple[Rates, Any, float]), file="shop.toml").value
     want = ({"exact": Decimal("0.10"), "rough": 0.1}, {"a": [0.1]}, float("inf"))
     assert repr(got) == repr(want)
-
-
-@pytest.mark.parametrize(
-    ("annotation", "text", "want"),
-    [
-        (float, "1e999", "make it a number"),
-        (float | None, "-1e999", "make it a number"),
-        (list[float], "[1.5, 1e999]", "make it a number"),
-        (Rates, "{exact = 1, rough = 1e999}", "make it a"),
-        (float, "1e" + "9" * 30, "a smaller exponent"),
-    ],
-)
-def test_toml_number_beyond_a_float_is_refused(annotation, text, want):
-    Path("shop.toml").write_text(f"value = {text}")
-    assert want in refusal(load, holding(annotation), file="shop.toml").fix
-
-
-def test_toml_number_beyond_a_float_is_still_a_decimal():
-    Path("shop.toml").write_text("value = 1e309")
-    assert load(holding(Decimal), file="shop.toml").value == Decimal("1e309")
