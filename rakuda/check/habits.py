@@ -65,8 +65,11 @@ _NOT_CALLABLE = ("json", "json_body", "body", "text", "session", "csrf_token", "
 
 def habits(project: Project) -> Iterator[Finding]:
     reader = project.reader
-    for name in reader.all(f.Undefined):
-        if not name.at.forgives(NameError):
+    undefined = list(reader.all(f.Undefined))
+    # A module that tries a name under `except NameError` knows when it may use it.
+    probed = {(each.at.body.file, each.name) for each in undefined if NameError in each.at.caught}
+    for name in undefined:
+        if not name.at.forgives(NameError) and (name.at.body.file, name.name) not in probed:
             fix = GLOBAL_HINTS.get(name.name, "define it, or import it.")
             yield warning("undefined-name", f'"{name.name}" is not defined.', fix, name.at.location)
     for call in reader.all(f.Called):
