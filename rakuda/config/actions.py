@@ -38,8 +38,8 @@ class RouteAction(FunctionAction, frozen=True):
     verb: str | None = None  # from a shortcut such as get()
     owner: type | None = None  # the class, if the view is a method
     local_names: Mapping[str, Any] | None = None  # of the function that defined the view
-    # For a scanned method: the action as it was written, and the class that has or lifts it.
-    origin: tuple[Action, type] | None = None
+    # For a scanned method: what stands for its decorator, and the class that has or lifts it.
+    origin: tuple[object, type] | None = None
 
 
 class UseAction(FunctionAction, frozen=True):

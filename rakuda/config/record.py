@@ -41,7 +41,7 @@ class Record:
     def location(self) -> Location:
         """Where the declaration that is being made stands, provided that it is still allowed."""
         location = self._callback[0] if self._callback else Location.of_caller()
-        if self.tree is not None:
+        if self.tree is not None and not self._callback:
             mistake = Mistake(
                 "This is declared after the commit, when the Configurator is frozen.",
                 "declare it before commit() or make_wsgi_app() is called, or on config.copy().",
@@ -96,13 +96,18 @@ class Record:
         try:
             yield
         finally:
-            self._included_by_callbacks.clear()
+            for record in (*self._originals, self):
+                record._included_by_callbacks.clear()
 
     @contextmanager
     def in_callback(self, location: Location, declared: list[Placed]) -> Iterator[None]:
         """Meanwhile all that is declared stands at `location`, and goes only to `declared`."""
-        self._callback = location, declared
+        # A callback may declare on a global Configurator or group, while a copy of it commits.
+        records = (*self._originals, self)
+        for record in records:
+            record._callback = location, declared
         try:
             yield
         finally:
-            self._callback = None
+            for record in records:
+                record._callback = None

@@ -364,3 +364,64 @@ def test_class_with_a_metaclass_may_hold_a_view(write, base):
     write(views=f"import {base.partition('.')[0]}\nclass A({base}):\n {view}")
 
     assert call(scanning(), "GET", "/x").text == "v"
+
+
+OWN_BASE = """
+def routed(scanner, name, cls):
+    scanner.config.get("/class", cls.who, name="class")
+
+@on_scan(routed)
+class Base:
+    @on_scan(lambda scanner, name, cls: scanner.config.get("/who", cls.who))
+    def who(self): return type(self).__name__
+
+    @on_scan(lambda scanner, name, cls: scanner.config.get("/text", Base.text))
+    def text(self): return "base"
+"""
+
+
+@pytest.mark.parametrize(
+    ("body", "text"),
+    [("pass", {"/child/text": "base"}), ("def text(self): return 'own'", {"/child/text": "own"})],
+)
+def test_route_of_a_lifted_callback_is_served_by_the_subclass(write, body, text):
+    write(base=OWN_BASE, views=CHILD + body)
+    config = scanning("base")
+    config.group("/child").scan("views")
+
+    want = {"/class": "Base", "/who": "Base", "/text": "base"}
+    assert answers(config) == {**want, "/child/class": "Child", "/child/who": "Child", **text}
+
+
+def test_route_of_a_lifted_callback_that_conflicts_with_its_original_is_dropped(write):
+    write(base=OWN_BASE, views=CHILD + "pass")
+    config = scanning("base", "views")
+
+    assert answers(config) == {"/class": "Base", "/who": "Base", "/text": "base"}
+    assert {code for code, _ in warnings(config)} == {"dropped-lifted-route"}
+
+
+def test_callback_that_declares_on_a_global_group_serves_whichever_copy_commits(write):
+    write(
+        site_config="""
+        config = Configurator()
+        config.set_authenticator(lambda: None)
+        config.scan("views")
+        admin = config.group("/admin", auth=True)
+        """,
+        views="""
+        from site_config import admin
+
+        def addon(config):
+            config.scan("extra")
+
+        @on_scan(lambda scanner, name, view: (admin.get("/a", view), admin.include(addon)))
+        def a(): ...
+        """,
+        extra="@get('/b')\ndef b(): ...",
+    )
+    config = importlib.import_module("site_config").config
+
+    for each in (config.copy(), config.copy().copy(), config, config.copy()):
+        assert patterns(each) == ["GET /admin/a", "GET /admin/b"]
+        assert call(each, "GET", "/admin/a").status == 401

@@ -11,6 +11,7 @@ from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import venusian
+from msgspec import structs
 
 from rakuda.config import actions as a
 from rakuda.config.commit.problems import Problems
@@ -199,10 +200,22 @@ class ModuleScan:
             )
             self._problems.add_unread(None)
             self.is_whole = False
+        if is_class(found):
+            own = [(g, served) for g, each in own if (served := self._on_class(each, found, entry))]
         # What belongs to the whole app counts once, however many groups scan the module.
         is_repeat = key in self._called
         declared += [each for each in own if not (is_repeat and isinstance(each[1], _APP_WIDE))]
         self._called.add(key)
+
+    def _on_class(self, action: a.Action, cls: type, entry: _Entry) -> a.Action | None:
+        """A callback's route to a method that `cls` has or lifts is served as ours would be."""
+        if not isinstance(action, a.RouteAction):
+            return action
+        base, method = self._reach.definer(action.function, cls)
+        if base is None or not (base is cls or vars(cls)[CALLBACKS].lifted):
+            return action
+        route = lift_route(action, cls, method, action.location)
+        return route and structs.replace(route, origin=(id(entry.callback), cls))
 
     def _decorated(self, name: str, found: Any, entry: _Entry) -> tuple[str, Location | None]:
         """The name and first line of what was decorated. For a method, `found` is its class."""
