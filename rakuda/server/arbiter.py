@@ -93,6 +93,9 @@ class _Application(BaseApplication):  # type: ignore[misc]
 class _Arbiter(arbiter.Arbiter):  # type: ignore[misc]
     """Starts workers by generations. The old one serves until all of the new one do."""
 
+    # gunicorn stops all workers if one exits with these codes, 3 and 4, which any C library may.
+    WORKER_BOOT_ERROR = APP_LOAD_ERROR = -1
+
     def __init__(self, app: _Application, url: str, on_exit: Callable[[int], None]) -> None:
         super().__init__(app)
         self.exit_code = 0

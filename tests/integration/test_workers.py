@@ -209,10 +209,11 @@ def test_sighup_replaces_every_worker_with_new_code_and_fails_no_request(folder)
         assert process.stop() == 0
 
 
-def test_sighup_with_broken_code_leaves_the_old_workers_serving(folder):
+@pytest.mark.parametrize("code", ["1 / 0", "import os; os._exit(3)", "import os; os._exit(4)"])
+def test_sighup_with_broken_code_leaves_the_old_workers_serving(folder, code):
     with workers(folder) as process:
         url = process.url
-        (folder / "shop.py").write_text("1 / 0")
+        (folder / "shop.py").write_text(code)
         process.signal(signal.SIGHUP)
         process.expect("the old ones go on serving")
         assert (fetch(url).json["version"], pids(process, "closed")) == ("one", [])
