@@ -98,7 +98,9 @@ class IncomingRequest(HTTPRequestParser):
         except TransferEncodingNotImplemented:
             self._check_framing(fields)
             raise
-        if self.version not in ("", "1.0", "1.1"):
+        if not self.version:  # section 3
+            raise ParsingError("The request line must end with a version, such as HTTP/1.1.")
+        if self.version not in ("1.0", "1.1"):
             self.error = Refusal(505, "This server speaks HTTP/1.0 and HTTP/1.1.")
             self.version = "1.1"
             return

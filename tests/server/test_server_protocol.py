@@ -54,7 +54,7 @@ def ask(url, data):
     ("data", "status", "cause"),
     [
         (message(CHUNKED, line="POST / HTTP/1.0", body="0\r\n\r\n"), 400, "needs HTTP/1.1"),
-        (message(CHUNKED, line="POST /", body="0\r\n\r\n"), 400, "needs HTTP/1.1"),
+        (message(line="GET /"), 400, "must end with a version"),
         (message(CHUNKED, CHUNKED, body="0\r\n\r\n"), 400, "only once"),
         (message("Transfer-Encoding: chunked, gzip"), 400, "end with chunked"),
         (message("Transfer-Encoding: ,", "Content-Length: 1", body="a"), 400, "end with chunked"),
