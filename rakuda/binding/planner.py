@@ -35,6 +35,7 @@ from rakuda.introspect.annotations import (
 from rakuda.introspect.signatures import EMPTY, Parameter, Signature, read_signature, signature_of
 from rakuda.problems import Mistake, MistakeKind, closest, name_of
 from rakuda.responses.headers import TOKEN
+from rakuda.responses.sse import EventStream
 from rakuda.routing.patterns import Path
 from rakuda.routing.segments import Kind
 
@@ -105,6 +106,12 @@ class Planner:
         if response_model is not None:
             # The annotation then means nothing to us, so it need not even resolve.
             kept = tuple(each for each in signature.mistakes if not _is_about_result(each))
+            if _has_event_stream(signature.returns) and not _has_event_stream(response_model):
+                raise Mistake(
+                    f"The view {name_of(view)} returns an EventStream, whose events "
+                    "response_model= does not describe, so all their fields would be sent.",
+                    "write response_model=EventStream[Model].",
+                )
             signature = replace(signature, returns=response_model, mistakes=kept)
         if owner is not None and _lacks_self(view, path):
             fix = "add self as its first parameter, or make it a static method."
@@ -286,6 +293,11 @@ class Planner:
             return RawBody(b"" if default is EMPTY else default)
         annotation = Any if parts.core is EMPTY else parts.nullable_annotation
         return JSONBody(self._once(json_type, annotation), default)
+
+
+def _has_event_stream(annotation: Any) -> bool:
+    cores = (take_apart(member).core for member in union_members(annotation))
+    return any(is_subclass(get_origin(core) or core, EventStream) for core in cores)
 
 
 def _is_about_result(mistake: Mistake) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from support import call, problem
 from support.documents import Described, ref
 
-from rakuda import Configurator, Response
+from rakuda import Configurator, Response, responses
+from rakuda.responses import EventStream
 
 
 class Row:
@@ -52,3 +53,16 @@ def test_model_that_cannot_be_encoded_is_a_problem():
         config = Configurator()
         config.get("/", lambda: None, response_model=model)
         assert "cannot be encoded" in problem(config).message
+
+
+def test_model_of_an_event_stream_must_be_one_too():
+    def view() -> EventStream[Row] | None:
+        return responses.sse([{"id": 1, "password": "secret"}])
+
+    config = Configurator()
+    config.get("/", view, response_model=Public)
+    assert problem(config).fix == "write response_model=EventStream[Model]."
+
+    config = Configurator()
+    config.get("/", view, response_model=EventStream[Public])
+    assert 'data: {"id":1}\n' in call(config).text
