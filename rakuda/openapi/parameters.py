@@ -47,6 +47,9 @@ def _once_each(inputs: Iterable[Input]) -> list[Input]:
             if required or a.get("default") != b.get("default"):
                 a.pop("default", None)
                 b.pop("default", None)
+            if (a.get("type") == "string") != (b.get("type") == "string"):
+                # All is text on the wire, but a schema of two types would allow no value.
+                a, b = (b, {}) if a.get("type") == "string" else (a, {})
             differing = {name: b[name] for name in b if a.get(name, b[name]) != b[name]}
             schema = b | a | ({"allOf": [*a.get("allOf", ()), differing]} if differing else {})
             found[key] = replace(first, schema=schema, required=required)

@@ -360,6 +360,18 @@ def test_document_lists_each_input_once_and_the_errors_of_services():
     assert {"403", "404", "422"} <= operation["responses"].keys()
 
 
+@pytest.mark.parametrize(("own", "of_service"), [(str, int), (int, str)])
+def test_input_that_is_read_as_text_and_as_a_number_is_documented_as_the_number(own, of_service):
+    def paging(limit: Annotated[of_service, Query()]) -> Paging: ...
+    def view(paging: Paging, limit: own) -> None: ...
+
+    config = Configurator()
+    config.add_service(Paging, paging)
+    config.get("/", view)
+    [got] = document_of(config)["paths"]["/"]["get"]["parameters"]
+    assert got["schema"] == {"type": "integer"}
+
+
 def test_listing_shows_the_services_of_each_route():
     config = shop()
     config.get("/{project_id}", show, services=[Member])
