@@ -211,7 +211,7 @@ class Work:
 
 
 def refuse_generator(fn: Callable[..., Any]) -> None:
-    if inspect.isgeneratorfunction(fn):
+    if callable(fn) and any(map(inspect.isgeneratorfunction, (fn, type(fn).__call__))):
         raise TypeError(
             f"{name_of(fn)} is a generator, so it would run after its services have closed. "
             "Fix: loop over it in a plain function, or inside `with app.work() as work:`."
