@@ -33,16 +33,20 @@ class _Units:
 
     def commit(self) -> None:
         """End `work` as a request that succeeded, run its tasks, and open a new one."""
-        self.end(None)
+        self._renew(None)
 
     def rollback(self) -> None:
         """End `work` as a request that failed, drop its tasks, and open a new one."""
-        self.end(ShellClosed())
+        self._renew(ShellClosed())
 
     def end(self, error: ShellClosed | None) -> None:
-        ending = self._work
-        self._work = self._names["work"] = self._app.work()
-        ending.__exit__(None, error, None)
+        self._work.__exit__(None, error, None)
+
+    def _renew(self, error: ShellClosed | None) -> None:
+        try:
+            self.end(error)
+        finally:
+            self._work = self._names["work"] = self._app.work()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -68,3 +68,16 @@ def test_what_is_not_committed_is_rolled_back(project, monkeypatch, has_ipython,
     assert "ShellClosed" not in got.stdout + got.stderr
     with closing(sqlite3.connect("shop.db")) as db:
         assert db.execute("SELECT name FROM items").fetchall() == [("kept",), ("kept too",)]
+
+
+def test_leaving_after_the_app_was_closed_rolls_back(project):
+    project.write({"shop.py": SHOP})
+    script = "import sys; sys.modules['IPython'] = None; import rakuda.cli as c; sys.exit(c.main())"
+    typed = "from shop import add\nwork.call(add, 'dropped')\napp.close()\n"
+    command = [sys.executable, "-c", script, "shell", "shop:config"]
+
+    got = subprocess.run(command, input=typed, capture_output=True, text=True, timeout=60)
+
+    assert (got.returncode, "Traceback" in got.stderr) == (0, False)
+    with closing(sqlite3.connect("shop.db")) as db:
+        assert db.execute("SELECT name FROM items").fetchall() == []
