@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import ABC
 from collections.abc import Iterator
-from types import ModuleType
-from typing import Generic
+from dataclasses import FrozenInstanceError
+from types import CoroutineType, ModuleType
+from typing import Any, Generic
 
 from msgspec import Struct
 
@@ -17,7 +18,7 @@ from rakuda.check.project import Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import MISSING, member, subclasses
-from rakuda.check.shapes import with_article
+from rakuda.check.shapes import NO_ASYNC, with_article
 from rakuda.errors import HTTPError
 from rakuda.introspect.models import is_model, is_pydantic_model
 from rakuda.introspect.signatures import own_annotations
@@ -76,8 +77,10 @@ _INSTEAD: dict[type | str, dict[str, str]] = {
     },
 }
 OF_DICTS = ("get", "pop", "setdefault", "update")
+_OF_MAPPINGS = ("keys", "items")
 _OF_ERRORS = ("code", "description", "detail", "message", "status", "status_code", "title")
 _OF_JSON = {name for cls in (dict, list, str, int, float) for name in dir(cls)}
+_OF_SETTING = (FrozenInstanceError, ValueError)  # the second is what pydantic raises
 _SETS_ANY = ("setattr", "__dict__", "vars(")
 _SET_BY_CONSTRUCTOR = ("env", "dicts", "environ", "extra", "logger")
 _CLOSED = (Submission, Tasks, BaseResponse, Upload, HTTPError, Identity, BasicCredential)
@@ -92,7 +95,8 @@ def unknown_attributes(project: Project) -> Iterator[Finding]:
         key = read.owner, read.name
         if key not in verdicts:
             verdicts[key] = lacking(project, *key)
-        if (verdict := verdicts[key]) and not read.at.forgives(AttributeError):
+        is_tried = read.name == "keys" and read.at.forgives(TypeError)  # as ** raises that
+        if (verdict := verdicts[key]) and not (is_tried or read.at.forgives(AttributeError)):
             yield warning("unknown-attribute", *verdict, read.at.location)
     for entry, body in project.with_role("error handler"):
         for fact in body.facts if entry.subject.__module__ == "builtins" else ():
@@ -106,9 +110,8 @@ def unknown_attributes(project: Project) -> Iterator[Finding]:
                 fix = "handle HTTPError, which has status, title and detail."
                 yield warning("unknown-attribute", message, fix, fact.at.location)
     for store in reader.all(f.Stored):
-        if (found := _unsettable(store.owner, store.name)) and not store.at.forgives(
-            AttributeError
-        ):
+        found = _frozen(project, store.owner, store.name) or _unsettable(store.owner, store.name)
+        if found and not any(map(store.at.forgives, _OF_SETTING)):
             yield warning(*found, store.at.location)
     items: list[f.Indexed | f.Put] = [*reader.all(f.Indexed), *reader.all(f.Put)]
     for item in items:
@@ -118,10 +121,16 @@ def unknown_attributes(project: Project) -> Iterator[Finding]:
         if v.part_of(item.owner) in ("request.body", "request.text") and v.texts(item.key):
             message, fix = f"{v.part_of(item.owner)} is no dict.", REQUEST_HINTS["get_json"]
             yield warning("unknown-attribute", message, fix, item.at.location)
+        elif item.owner == v.COROUTINE:
+            yield warning(
+                "unknown-attribute", "A coroutine has no items.", NO_ASYNC, item.at.location
+            )
         elif cls and all(member(each, "__getitem__") is MISSING for each in kinds):
             for text in [] if item.at.forgives(TypeError) else v.texts(item.key):
                 message = f"{_label(item.owner, cls)} is no dict."
                 fix = f"write .{text} in place of the brackets."
+                if issubclass(cls, BaseResponse) and not hasattr(cls, text):
+                    fix = f'for a header, write .headers["{text}"].'
                 yield warning("unknown-attribute", message, fix, item.at.location)
 
 
@@ -136,6 +145,8 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
         return f'{cls.__name__} is the class, and only an instance has "{name}".', fix
     if v.part_of(owner) in ("request.json", "request.json_body") and name not in _OF_JSON:
         return f'{v.part_of(owner)} has no "{name}".', f'write ["{name}"] in place of the dot.'
+    if owner == v.COROUTINE and not hasattr(CoroutineType, name):
+        return f'A coroutine has no "{name}".', NO_ASYNC
     if v.part_of(owner) == "request.state" and name in OF_DICTS:
         return "request.state is no dict.", 'use attributes, and getattr(state, "name", None).'
     cls = _closed_class(owner) or _own_class(project, owner)
@@ -240,6 +251,24 @@ def _may_have(cls: type, name: str) -> bool:
     return member(cls, "__getattr__") is not MISSING
 
 
+def _frozen(project: Project, owner: v.Value, name: str) -> tuple[str, str, str] | None:
+    """As `_unsettable`, for a model that takes no change."""
+    cls: Any = v.class_of(owner)
+    is_sure = type(owner) is not v.Instance or owner.is_exact or owner.is_injected
+    if cls is None or not is_sure or name.startswith("_"):
+        return None
+    if issubclass(cls, Struct):
+        way = cls.__struct_config__.frozen and "msgspec.structs.replace()"
+    elif is_pydantic_model(cls):
+        way = name in cls.model_fields and cls.model_config.get("frozen") and "model_copy(update=)"
+    else:
+        is_field = name in getattr(cls, "__dataclass_fields__", ())
+        way = is_field and member(cls, "__dataclass_params__").frozen and "dataclasses.replace()"
+    if not way or project.sources.of(member(cls, "__setattr__")):
+        return None
+    return "unknown-attribute", f"{_label(owner, cls)} is frozen.", f"make a copy with {way}."
+
+
 def _unsettable(owner: v.Value, name: str) -> tuple[str, str, str] | None:
     """The code, the message and the fix."""
     cls = _closed_class(owner)
@@ -251,12 +280,10 @@ def _unsettable(owner: v.Value, name: str) -> tuple[str, str, str] | None:
         if name in ("identity", "session"):
             fix = "return it from an authenticator." if name == "identity" else "change its items."
         return "unknown-attribute", f"request.{name} cannot be set.", fix
-    if issubclass(cls, Struct) and type(owner) is v.Instance and owner.is_exact:
-        if cls.__struct_config__.frozen:
-            return "unknown-attribute", f"{label} is frozen.", "use msgspec.structs.replace()."
-        if found is MISSING and not cls.__dictoffset__:
-            fix = _meant(name, cls.__struct_fields__, "add the field, or build another model.")
-            return "unknown-attribute", f'{label} has no field "{name}".', fix
+    is_new = found is MISSING and not cls.__dictoffset__
+    if issubclass(cls, Struct) and type(owner) is v.Instance and owner.is_exact and is_new:
+        fix = _meant(name, cls.__struct_fields__, "add the field, or build another model.")
+        return "unknown-attribute", f'{label} has no field "{name}".', fix
     if cls is dict:
         fix = _hint(owner, cls, name) or f'write ["{name}"] in place of the dot.'
         return "unknown-attribute", f'{label} is a dict, and takes no attribute "{name}".', fix
@@ -272,6 +299,11 @@ def _unsettable(owner: v.Value, name: str) -> tuple[str, str, str] | None:
 def _hint(owner: v.Value, cls: type, name: str) -> str | None:
     if cls is Request:
         return REQUEST_HINTS.get(name)
+    if name in _OF_MAPPINGS and is_model(cls) and dict not in cls.__mro__:
+        way = "msgspec.structs.asdict()" if issubclass(cls, Struct) else "dataclasses.asdict()"
+        return (
+            f"it is no dict, so make one with {'model_dump()' if is_pydantic_model(cls) else way}."
+        )
     for kind in (v.part_of(owner), *cls.__mro__, "model" if is_model(cls) else ""):
         for names, fix in _INSTEAD.get(kind, {}).items():
             if name in names.split():

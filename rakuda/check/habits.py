@@ -5,9 +5,13 @@ from __future__ import annotations
 import inspect
 import sys
 from collections.abc import Iterator
+from datetime import date, datetime
+from decimal import Decimal
 from functools import lru_cache
+from json import dumps
 from types import FunctionType, ModuleType
 from typing import Any
+from uuid import UUID
 
 from msgspec import Struct
 
@@ -18,7 +22,15 @@ from rakuda.check.project import Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.members import MISSING, member, subclasses
-from rakuda.check.shapes import is_unencodable, kind_of, required_fields, with_article
+from rakuda.check.shapes import (
+    NO_ASYNC,
+    is_record,
+    is_unencodable,
+    kind_of,
+    leaves,
+    required_fields,
+    with_article,
+)
 from rakuda.errors import HTTPError
 from rakuda.introspect.models import is_model, is_pydantic_model
 from rakuda.problems import Finding, is_own_file, name_of
@@ -60,6 +72,7 @@ _KEYWORDS = {
 }
 _KEYWORD_HINTS = {name: fix for names, fix in _KEYWORDS.items() for name in names.split()}
 _WITH_STATUS = (json, html, text, template)
+_NOT_JSON = (date, datetime, Decimal, UUID)
 _NOT_CALLABLE = ("json", "json_body", "body", "text", "session", "csrf_token", "identity", "POST")
 
 
@@ -69,9 +82,24 @@ def habits(project: Project) -> Iterator[Finding]:
     # A module that tries a name under `except NameError` knows when it may use it.
     probed = {(each.at.body.file, each.name) for each in undefined if NameError in each.at.caught}
     for name in undefined:
-        if not name.at.forgives(NameError) and (name.at.body.file, name.name) not in probed:
+        if name.is_local:
+            if not name.at.forgives(UnboundLocalError):
+                message = f'"{name.name}" is a local variable, and is read before it is set.'
+                fix = "set it first, rename it, or declare it global or nonlocal."
+                yield warning("undefined-name", message, fix, name.at.location)
+        elif not name.at.forgives(NameError) and (name.at.body.file, name.name) not in probed:
             fix = GLOBAL_HINTS.get(name.name, "define it, or import it.")
             yield warning("undefined-name", f'"{name.name}" is not defined.', fix, name.at.location)
+    for entry, body in project.with_role("view"):
+        for fact in body.facts:
+            if (
+                type(fact) is f.Called
+                and fact.function is entry.target
+                and not fact.at.is_conditional
+            ):
+                message = f"{capital(entry.label)} calls itself without end."
+                fix = "rename it, if it hides the function that you mean."
+                yield warning("bad-call", message, fix, fact.at.location)
     for call in reader.all(f.Called):
         wrong = _wrong_call(call) or _wrong_value(call) or _wrong_model(project, call)
         if wrong and not call.at.forgives(TypeError):
@@ -86,6 +114,14 @@ def habits(project: Project) -> Iterator[Finding]:
         elif v.part_of(put.owner) == "request.session" and is_unencodable(put.value):
             message = "The session holds JSON, and this value has no such form."
             yield warning("bad-call", message, "store its id, or a dict.", put.at.location)
+        elif v.part_of(put.owner) == "request.session":
+            for cls in filter(None, map(v.class_of, leaves(put.value))):
+                if cls in _NOT_JSON or (is_model(cls) and dict not in cls.__mro__):
+                    message = (
+                        f"{capital(with_article(cls))} comes out of the session as plain JSON."
+                    )
+                    fix = "store a str, a number or a dict, and convert it when you read it."
+                    yield warning("changed-in-session", message, fix, put.at.location)
     yield from _foreign_objects(project)
     yield from _raised(project)
 
@@ -138,6 +174,11 @@ def _raised(project: Project) -> Iterator[Finding]:
         elif issubclass(cls, HTTPError):
             if v.known_class(value) and (wrong := _wrong_error(cls, f.Arguments(()))):
                 yield warning("bad-call", *wrong, place)
+            for name in ("status_code", "http_status"):
+                meant = member(cls, name)
+                if type(meant) is int and meant != cls.status and _is_stray(project, cls, name):
+                    message = f"{cls.__name__} sets {name}, but is sent as a {cls.status}."
+                    yield warning("ignored-argument", message, f"write status = {meant}.", place)
         elif (
             (other := framework_of(cls))
             and not issubclass(cls, HTTPException)
@@ -145,6 +186,16 @@ def _raised(project: Project) -> Iterator[Finding]:
         ):
             message = f"{cls.__name__} belongs to {other}, so the answer would be a 500."
             yield warning("foreign-framework", message, GLOBAL_HINTS["abort"], place)
+
+
+def _is_stray(project: Project, cls: type[HTTPError], name: str) -> bool:
+    """Whether an attribute stands in the place of `status`, and nothing reads it."""
+    own = [each for each in cls.__mro__ if each.__module__ != HTTPError.__module__]
+    if any("status" in vars(each) for each in own) or name in cls._detail_names:
+        return False
+    reads = [each for each in project.reader.all(f.Read) if each.name == name]
+    is_read = any(v.is_a(each.owner, BaseException) for each in reads)  # as by a handler
+    return not (is_read or any(map(project.sources.holding, (f'"{name}"', "request.exception"))))
 
 
 def _wrong_call(call: f.Called) -> tuple[str, str] | None:
@@ -200,6 +251,15 @@ def _wrong_value(call: f.Called) -> tuple[str, str] | None:
         return f"{status.value!r} is no status.", "pass a number from 200 to 599."
     if function is json and is_unencodable(first):
         return "json() is given an object that has no JSON form.", "pass a model, or a dict."
+    if has_status or function is Request.render:
+        values = v.Items(tuple, (*given.args, *dict(given.kwargs).values()))
+        if v.COROUTINE in leaves(values):
+            return f"{function.__name__}() is given a coroutine.", NO_ASYNC
+    if (function is dict or function is dumps) and not (given.kwargs or given.has_more_kwargs):
+        model = v.class_of(first) if kind_of(first) else None
+        if model and is_record(model) and member(model, "keys") is MISSING:
+            fix = "convert it with msgspec.to_builtins()."
+            return f"{function.__name__}() cannot take {with_article(model)}.", fix
     is_function = v.is_a(first, FunctionType) or type(first) is v.Local
     if (function is stream or function is sse) and is_function:
         return f"{function.__name__}() is given a function.", "call it, and pass what it gives."

@@ -16,7 +16,7 @@ from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.calls import FROM_NEXT
 from rakuda.check.reader.members import subclasses
-from rakuda.check.shapes import is_unencodable, kind_of, misfit, with_article
+from rakuda.check.shapes import NO_ASYNC, is_unencodable, kind_of, leaves, misfit, with_article
 from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import is_subclass, take_apart
 from rakuda.introspect.models import is_model
@@ -28,7 +28,6 @@ from rakuda.tree import Route
 
 Verdict: TypeAlias = tuple[str, str, str] | None  # the code, what is returned, and the fix
 
-_NO_ASYNC = "make that function a plain def, or pass the call to asyncio.run()."
 _STATUS_FIX = "pass status= to the route, or set the status on a Response."
 
 
@@ -51,7 +50,7 @@ def wrong_results(project: Project) -> Iterator[Finding]:
         for value in v.options(fact.value):
             if value == v.COROUTINE:
                 message = f"{fact.name} is async, so this call runs nothing."
-                yield warning("dropped-result", message, _NO_ASYNC, fact.at.location)
+                yield warning("dropped-result", message, NO_ASYNC, fact.at.location)
             elif (
                 type(value) is v.Instance
                 and value.is_exact
@@ -80,7 +79,7 @@ def _returns(project: Project, function: Any, body: f.Body) -> list[f.Returned]:
 
 def _foreign(value: v.Value) -> Verdict:
     if value == v.COROUTINE:
-        return "bad-return", "a coroutine", _NO_ASYNC
+        return "bad-return", "a coroutine", NO_ASYNC
     cls = v.class_of(value)
     if (
         cls
@@ -116,6 +115,8 @@ def _of_view(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
         return "bad-return", "a tuple with a status, which does not set it", _STATUS_FIX
     if (cls := v.known_class(value)) and issubclass(cls, HTTPError):
         return "bad-return", f"the class {cls.__name__}", "raise it."
+    if v.COROUTINE in leaves(value):
+        return "bad-return", "a value that holds a coroutine", NO_ASYNC
     if v.part_of(value) == "generator" and not output.json_types:
         return "bad-return", "a generator", "pass it to responses.stream() or responses.sse()."
     if not output.is_declared and is_unencodable(value):

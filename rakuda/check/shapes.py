@@ -26,6 +26,8 @@ from rakuda.introspect.models import (
 )
 from rakuda.problems import Mistake, closest, name_of
 
+NO_ASYNC = "make that function a plain def, or pass the call to asyncio.run()."
+
 _TAKES_AN = re.compile("[aeio]|u[npr]|http", re.I).match
 _SCALARS: dict[type, tuple[type, ...]] = {
     mi.IntType: (int,),
@@ -55,12 +57,21 @@ def with_article(cls: type) -> str:
     return f"{'an' if _TAKES_AN(cls.__name__) else 'a'} {name_of(cls)}"
 
 
-def is_unencodable(value: v.Value) -> bool:
-    """Whether it is an object of a plain class, of which JSON can make nothing."""
+def leaves(value: v.Value) -> list[v.Value]:
+    """The value itself, or else all that is in its lists and dicts."""
     if type(value) is v.Items:
-        return any(map(is_unencodable, value.items))
+        return [leaf for each in value.items for leaf in leaves(each)]
     if type(value) is v.Entries:
-        return any(is_unencodable(each) for _, each in value.entries)
+        return [leaf for _, each in value.entries for leaf in leaves(each)]
+    return [value]
+
+
+def is_unencodable(value: v.Value) -> bool:
+    """Whether it is or holds an object of a plain class, of which JSON can make nothing."""
+    return any(map(_is_plain_object, leaves(value)))
+
+
+def _is_plain_object(value: v.Value) -> bool:
     cls = v.class_of(value)
     return (
         cls is not None
@@ -102,7 +113,7 @@ def _misfits(value: v.Value, info: mi.Type, path: str) -> Iterator[Misfit]:
         if is_container or (is_scalar and cls not in _SCALARS[type(info)]):
             yield Misfit(wrong_kind, is_container)
     elif isinstance(info, mi.CollectionType):
-        if cls is dict or is_scalar or _is_record(cls):
+        if cls is dict or is_scalar or is_record(cls):
             yield Misfit(wrong_kind, cls is not type(None))
         for item in value.items if type(value) is v.Items else ():
             yield from _misfits(item, info.item_type, f"{path}[]")
@@ -145,7 +156,7 @@ def _fields(info: mi.Type) -> list[_Field] | None:
 
 
 def _field_misfits(value: v.Value, cls: type, fields: list[_Field], path: str) -> Iterator[Misfit]:
-    if _is_record(cls) and member(cls, "__getattr__") is MISSING:
+    if is_record(cls) and member(cls, "__getattr__") is MISSING:
         own = (
             {each.name for each in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else ()
         )
@@ -167,7 +178,7 @@ def _field_misfits(value: v.Value, cls: type, fields: list[_Field], path: str) -
             yield Misfit(f'"{typo}" is dropped, as the field is named "{field.names[0]}"', False)
 
 
-def _is_record(cls: type) -> bool:
+def is_record(cls: type) -> bool:
     is_plain = member(cls, "__iter__") is MISSING and member(cls, "__getitem__") is MISSING
     return is_plain and (issubclass(cls, msgspec.Struct) or dataclasses.is_dataclass(cls))
 

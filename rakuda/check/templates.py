@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from rakuda.auth import Identity
 from rakuda.check.attributes import lacking
 from rakuda.check.codes import warning
 from rakuda.check.links import Links
@@ -46,6 +47,7 @@ _NO_OPTIONS = {
     "content_type": "set it on the response.",
     "context": "pass each value as a keyword, or the dict as **values.",
 }
+_NOT_CALLABLE = (str, int, float, bool, list, dict, Identity)
 _CSP = "Content-Security-Policy"
 _LIMITS_SCRIPTS = re.compile(r"(default|script)-src\s").search
 _ALLOWS_INLINE = re.compile(r"'unsafe-inline'|'sha\d").search
@@ -193,6 +195,10 @@ class Templates:
                     yield warning("unknown-attribute", *verdict, *places)
                 return
             owner = self.project.reader.attribute(owner, name)
+        is_reached = use.conditions is None or use.name == "request" or "[]" in use.attributes
+        if use.is_called and is_reached and v.class_of(owner) in _NOT_CALLABLE:
+            message = f"{(use.name, *use.attributes)[-1]} is no function."
+            yield warning("bad-call", message, "remove the parentheses.", use.place)
 
     def _links_and_forms(self, pages: Pages) -> Iterator[Finding]:
         from rakuda.check.pages.forms import form_mistakes

@@ -34,6 +34,7 @@ class Use(NamedTuple):
     conditions: frozenset[str] | None  # the names in the tests around it; None if there are none
     sees_values: bool  # False in an imported macro, which only has the globals
     is_in_macro: bool  # one that is imported without context, and so surely sees no values
+    is_called: bool = False
 
 
 class Link(NamedTuple):
@@ -138,6 +139,7 @@ class _Reading:
         self._pages = pages
         self._page = page
         self._macros: dict[str, _Macro] = {}  # by the name that calls each
+        self._called: nodes.Node | None = None  # what stands before the last call's parentheses
 
     def template(self, name: object, outer: _Scope) -> None:
         blocks: dict[str, list[tuple[nodes.Block, str]]] = {}
@@ -313,7 +315,7 @@ class _Reading:
             root = root.node
         match root:
             case nodes.Name():
-                self._use(root, tuple(attributes), scope, is_needed)
+                self._use(root, tuple(attributes), scope, is_needed, node is self._called)
             case nodes.And() | nodes.Or():
                 self._expression(root.left, scope, is_needed=False)
                 self._expression(root.right, scope.under(root.left), is_needed)
@@ -326,6 +328,7 @@ class _Reading:
             case _:
                 if isinstance(root, nodes.Call):
                     self._macro(root, scope)
+                    self._called = root.node
                 if link := _link(root, scope):
                     self._page.links.append(link)
                 is_filter = isinstance(root, nodes.Filter) and _STRICT_FILTERS(root.name)
@@ -337,7 +340,12 @@ class _Reading:
                     self._expression(value, scope, is_needed=is_strict and is_first)
 
     def _use(
-        self, node: nodes.Name, attributes: tuple[str, ...], scope: _Scope, is_needed: bool
+        self,
+        node: nodes.Name,
+        attributes: tuple[str, ...],
+        scope: _Scope,
+        is_needed: bool,
+        is_called: bool,
     ) -> None:
         name = node.name
         path = ".".join((name, *attributes))
@@ -349,7 +357,7 @@ class _Reading:
         if (looped or name not in scope.bound) and node.ctx == "load":
             place, is_needed = Location(scope.file, node.lineno), is_needed and not is_asked
             sight = scope.has_values, scope.is_in_macro
-            use = Use(name, attributes, place, is_needed, scope.conditions, *sight)
+            use = Use(name, attributes, place, is_needed, scope.conditions, *sight, is_called)
             self._page.uses.append(use)
 
     def _macro(self, call: nodes.Call, scope: _Scope, is_printed: bool = False) -> bool:

@@ -9,7 +9,9 @@ import inspect
 import json
 import os
 import sys
+import uuid
 from collections import defaultdict
+from datetime import date, datetime
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
 
@@ -37,6 +39,7 @@ _MAX_DEPTH_OF_LITERALS = 3
 RESPONSE = v.Instance(Response, True)
 FROM_NEXT = v.Instance(Response, True, "call_next()")
 _NONE = (None, "None")
+_CLOCKS = (v.Known(date), v.Known(datetime))
 _RESULTS: dict[object, Value] = {"Response": RESPONSE, Response: RESPONSE, "str": v.TEXT}
 # By id, as what is called may be anything, with any idea of equality.
 _PROBES = {id(hasattr), id(getattr)}
@@ -223,6 +226,8 @@ class Reader:
             return v.Instance(cls, True) if is_plain and cls not in (type, super) else None
         if function is hmac.compare_digest:
             return v.BOOL
+        if function is uuid.uuid4:
+            return v.Instance(uuid.UUID)
         if function is json.dumps:
             return v.JSON_TEXT
         if self.sources.of(function) and function.__code__.co_flags & inspect.CO_COROUTINE:
@@ -233,6 +238,8 @@ class Reader:
             key = v.known_class(arguments.get(0))
             return None if key is None else members.of_type(key)
         if type(target) is v.Method:
+            if target.name in ("now", "utcnow", "today") and target.owner in _CLOCKS:
+                return members.of_type(v.known_class(target.owner))
             if target.name == "with_traceback":
                 return target.owner
             if target.name in ("set_cookie", "delete_cookie") and v.is_a(

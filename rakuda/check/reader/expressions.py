@@ -13,6 +13,7 @@ from rakuda.check.reader import members
 from rakuda.check.reader import values as v
 from rakuda.check.reader.source import Definition, SourceFile, stored_names
 from rakuda.check.reader.values import Value
+from rakuda.introspect.models import is_model
 
 if TYPE_CHECKING:
     from rakuda.check.reader.calls import Reader
@@ -58,6 +59,9 @@ class Expressions:
         raise NotImplementedError
 
     def assign(self, target: ast.expr, value: Value) -> None:
+        raise NotImplementedError
+
+    def note_if_unbound(self, node: ast.Name) -> None:
         raise NotImplementedError
 
     def value(self, node: ast.expr) -> Value:
@@ -129,8 +133,11 @@ class Expressions:
         name = node.id
         if name in self.names:
             value = self.names[name] = v.shared(self.names[name])
+        elif name in self.locals:
+            self.note_if_unbound(node)
+            return None
         else:
-            value = None if name in self.locals else self._outer_name(node)
+            value = self._outer_name(node)
         if value is v.SETTING:
             self.has_met_setting = True
         return value
@@ -212,6 +219,8 @@ class Expressions:
     def spread(self, node: ast.expr, entries: dict[str, Value]) -> bool:
         """Adds what `**node` gives. True if it may give more."""
         more = self.peek(node)
+        if type(more) is v.Instance and is_model(more.cls):
+            self.note(f.Read(self.at(node), more, "keys"))  # which is what ** asks for
         if type(more) is not v.Entries or more.is_open:
             entries.update(dict.fromkeys(entries))  # any of them may be replaced
         if type(more) is not v.Entries:

@@ -155,6 +155,7 @@ class Raised(Fact, frozen=True):
 
 class Undefined(Fact, frozen=True):
     name: str
+    is_local: bool = False  # it is assigned, but only further on
 
 
 class Returned(Fact, frozen=True):

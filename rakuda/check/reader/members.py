@@ -9,7 +9,14 @@ import sys
 from collections.abc import Iterator
 from enum import Enum
 from functools import cached_property, lru_cache
-from types import FunctionType, MappingProxyType, ModuleType, SimpleNamespace
+from types import (
+    ClassMethodDescriptorType,
+    FunctionType,
+    MappingProxyType,
+    MethodDescriptorType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any, get_origin
 
 from rakuda._webob import EnvironHeaders, GetDict, MultiDict, NestedMultiDict
@@ -154,7 +161,8 @@ def _method(owner: Value, cls: type, name: str, found: Any) -> Value:
         return Method(Known(cls), name, found.__func__)
     if type(found) is FunctionType:
         return Method(owner, name, found)
-    return Method(owner, name, None) if type(found) is type(dict.get) else None
+    is_builtin = type(found) in (MethodDescriptorType, ClassMethodDescriptorType)
+    return Method(owner, name, None) if is_builtin else None
 
 
 def _declared(cls: type, name: str) -> Value:

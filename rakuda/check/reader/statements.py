@@ -65,6 +65,19 @@ class Reading(Expressions):
         body = self.definition.body
         return Counter(stored_names(body if isinstance(body, list) else [body]))
 
+    def note_if_unbound(self, node: ast.Name) -> None:
+        """Judged by the text, as the path that is being read may skip an assignment."""
+        name = node.id
+        if name in self.names or name not in self.locals or not self._stores[name]:
+            return
+        for each in ast.walk(self.definition):
+            is_earlier = isinstance(each, ast.stmt | ast.NamedExpr) and each.lineno <= node.lineno
+            is_done = is_earlier and node not in ast.walk(each)
+            if (is_done or type(each) is ast.comprehension) and name in stored_names([each]):
+                return
+        if name not in self.body.given:
+            self.note(f.Undefined(self.at(node), name, is_local=True))
+
     def assign(self, target: ast.expr, value: Value) -> None:
         match target:
             case ast.Name(name):
@@ -121,6 +134,8 @@ class Reading(Expressions):
             case ast.AnnAssign(target, annotation, ast.expr() as value):
                 self.assign(target, self.value(value) or self.declared(annotation))
             case ast.AugAssign(target, _, value):
+                if type(target) is ast.Name:
+                    self.note_if_unbound(target)
                 self.value(value)
                 self.assign(target, None)
             case ast.Raise(error):
