@@ -72,7 +72,8 @@ def test_job_in_an_rq_worker_commits_or_rolls_back(database_url, redis_server):
 
 @pytest.mark.parametrize(
     "checker",
-    [["mypy", "--strict"], ["pyright", "--pythonpath", sys.executable]],
+    # As for an installed rakuda, its types count and its own source is not judged.
+    [["mypy", "--strict", "--follow-imports=silent"], ["pyright", "--pythonpath", sys.executable]],
     ids=["mypy", "pyright"],
 )
 def test_app_that_returns_rows_passes_the_type_checker(checker):
