@@ -17,7 +17,7 @@ from rakuda.check.codes import warning
 from rakuda.check.project import Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
-from rakuda.check.reader.members import MISSING, member, subclasses
+from rakuda.check.reader.members import MISSING, is_row, member, subclasses
 from rakuda.check.shapes import NO_ASYNC, with_article
 from rakuda.errors import HTTPError
 from rakuda.introspect.models import is_model, is_pydantic_model
@@ -99,15 +99,20 @@ def unknown_attributes(project: Project) -> Iterator[Finding]:
         if (verdict := verdicts[key]) and not (is_tried or read.at.forgives(AttributeError)):
             yield warning("unknown-attribute", *verdict, read.at.location)
     for entry, body in project.with_role("error handler"):
-        for fact in body.facts if entry.subject.__module__ == "builtins" else ():
+        is_swapped = body.given.get("request") == v.Instance(entry.subject)
+        for fact in body.facts if is_swapped or entry.subject.__module__ == "builtins" else ():
             if (
                 type(fact) is f.Read
-                and (fact.owner, fact.name in _OF_ERRORS) == (v.Instance(entry.subject), True)
+                and fact.owner == v.Instance(entry.subject)
+                and (hasattr(Request, fact.name) if is_swapped else fact.name in _OF_ERRORS)
+                and not (is_swapped and project.sources.lines_that_set(fact.name))
                 and not (hasattr(entry.subject, fact.name) or fact.at.is_conditional)
                 and not fact.at.forgives(AttributeError)
             ):
                 message = f'{_label(None, entry.subject)} has no "{fact.name}".'
                 fix = "handle HTTPError, which has status, title and detail."
+                if is_swapped:
+                    fix = "take the request first, and then the exception."
                 yield warning("unknown-attribute", message, fix, fact.at.location)
     for store in reader.all(f.Stored):
         found = _frozen(project, store.owner, store.name) or _unsettable(store.owner, store.name)
@@ -143,6 +148,8 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
     if (cls := v.known_class(owner)) in (Request, Response) and type(member(cls, name)) is property:
         fix = "take a parameter, request: Request." if cls is Request else "use rakuda.responses."
         return f'{cls.__name__} is the class, and only an instance has "{name}".', fix
+    if cls and (is_row(cls) or is_model(cls)):
+        return _lacking_in_class(project, cls, name)
     if v.part_of(owner) in ("request.json", "request.json_body") and name not in _OF_JSON:
         return f'{v.part_of(owner)} has no "{name}".', f'write ["{name}"] in place of the dot.'
     if owner == v.COROUTINE and not hasattr(CoroutineType, name):
@@ -151,6 +158,8 @@ def lacking(project: Project, owner: v.Value, name: str) -> tuple[str, str] | No
         return "request.state is no dict.", 'use attributes, and getattr(state, "name", None).'
     cls = _closed_class(owner) or _own_class(project, owner)
     if cls is None or (v.part_of(owner) and name in _SET_BY_CONSTRUCTOR):
+        return None
+    if is_row(cls) and _may_be_mapped_later(project, cls, name):
         return None
     is_exact = cls is Request or cls.__module__ == "builtins"
     if any(_may_have(each, name) for each in (cls, *(() if is_exact else subclasses(cls)))):
@@ -195,6 +204,40 @@ def _lacking_in_module(project: Project, module: ModuleType, name: str) -> tuple
     return message, _meant(name, list(names), "correct the name.")
 
 
+def _lacking_in_class(project: Project, cls: type, name: str) -> tuple[str, str] | None:
+    kinds = (cls, type(cls), *subclasses(cls))
+    if any(member(x, name) is not MISSING for x in kinds) or project.sources.lines_that_set(name):
+        return None
+    if not is_row(cls):
+        is_field = any(
+            type(fields := member(cls, each)) is dict and name in fields
+            for each in ("__dataclass_fields__", "__pydantic_fields__")
+        )
+        hook = member(type(cls), "__getattr__")
+        is_dynamic = hook is not MISSING and not str(hook.__module__).startswith("pydantic.")
+        if not is_field or is_dynamic or project.sources.holding("setattr("):
+            return None
+        fix = f"read it from an instance, such as a parameter of the type {cls.__name__}."
+        return f'{cls.__name__} is the class, and only an instance has "{name}".', fix
+    if member(type(cls), "__getattr__") is not MISSING or _may_be_mapped_later(project, cls, name):
+        return None
+    fix = _meant(name, dir(cls), "correct the name.")
+    if name in ("objects", "query"):
+        fix = f"take a Session, and pass it select({cls.__name__})."
+    return f'{cls.__name__} has no "{name}".', fix
+
+
+def _may_be_mapped_later(project: Project, cls: type, name: str) -> bool:
+    """As a backref is, which comes with the first query."""
+    sources = project.sources
+    file = sources.of_class(cls)
+    return (
+        file is None
+        or any(word in file.text for word in _SETS_ANY)
+        or any(map(sources.holding, ("backref", "automap", f'"{name}"', f"'{name}'")))
+    )
+
+
 def _own_class(project: Project, owner: v.Value) -> type | None:
     """A class of the project whose instances get no attribute that its source does not name."""
     if type(owner) is not v.Instance or not (owner.is_exact or owner.is_injected):
@@ -237,6 +280,7 @@ def _closed_class(owner: v.Value) -> type | None:
         owner.part
         or (owner.is_exact and cls in (dict, str))
         or issubclass(cls, _CLOSED)
+        or is_row(cls)
         or (is_model(cls) and dict not in cls.__mro__)
     )
     return cls if is_closed else None

@@ -113,6 +113,11 @@ def _comparisons(project: Project) -> Iterator[Finding]:
     routes = project.tree.routes
     known: dict[str, set[str]] = {}
     for fact in project.reader.all(f.Tested):
+        if fact.part == "response.status":
+            others = fact.other.items if type(fact.other) is v.Items else (fact.other,)
+            if others and all(v.is_a(each, int) for each in others):
+                message = 'The status of a response is text, such as "200 OK", and no number.'
+                yield warning("never-true", message, "compare status_code.", fact.at.location)
         word = fact.part.removeprefix("request.route.")
         if word not in ("name", "path", "pattern", "tags"):
             continue

@@ -9,6 +9,7 @@ from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.problems import Finding
+from rakuda.tree import Route
 
 
 def unchecked_nones(project: Project) -> Iterator[Finding]:
@@ -27,6 +28,12 @@ def unchecked_nones(project: Project) -> Iterator[Finding]:
             elif getattr(fact.owner, "is_lookup", False) and steps == 1:
                 message = f'This reads "{fact.name}" of what is None for a missing key.'
                 fix = "test for None first, and raise NotFound."
+            elif (name := getattr(fact.owner, "optional_input", "")) and steps == 0:
+                paths = [x.full_path for x in entry.places if isinstance(x, Route)]
+                if hasattr(None, fact.name) or any(name in x.parameters for x in paths):
+                    continue
+                message = f'"{name}" is None if the client leaves it out.'
+                fix = "test for None first, or give it another default."
             else:
                 continue
             if not fact.at.forgives(AttributeError):

@@ -15,7 +15,7 @@ from rakuda.check.project import Entry, Project, capital
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
 from rakuda.check.reader.calls import FROM_NEXT
-from rakuda.check.reader.members import subclasses
+from rakuda.check.reader.members import is_row, subclasses
 from rakuda.check.shapes import NO_ASYNC, is_unencodable, kind_of, leaves, misfit, with_article
 from rakuda.errors import HTTPError
 from rakuda.introspect.annotations import is_subclass, take_apart
@@ -211,7 +211,12 @@ def _of_handler(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
 
 def _of_authenticator(entry: Entry, value: v.Value, returned: f.Returned) -> Verdict:
     cls, kind = v.class_of(value), kind_of(value)
-    if type(value) is v.Instance and cls and is_model(cls) and dict not in cls.__mro__:
+    if (
+        type(value) is v.Instance
+        and cls
+        and (is_model(cls) or is_row(cls))
+        and dict not in cls.__mro__
+    ):
         kind = None if any(Identity in x.__mro__ for x in subclasses(cls)) else with_article(cls)
     if value != v.NONE and not v.is_a(value, Identity) and kind:
         return "bad-return", f"{kind}, which is no Identity", "return an Identity, or None."

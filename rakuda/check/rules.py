@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from rakuda.check.answers import wrong_answers
 from rakuda.check.attributes import unknown_attributes
 from rakuda.check.codes import CERTAIN
+from rakuda.check.databases import database_mistakes
 from rakuda.check.habits import habits
 from rakuda.check.lost import lost_routes
 from rakuda.check.names import unknown_names
@@ -45,6 +46,7 @@ RULES: list[Callable[[Project], Iterable[Finding]]] = [
     wrong_answers,
     unchecked_nones,
     lost_state,
+    database_mistakes,
     impossible_tasks,
     lost_routes,
     doubtful_wiring,

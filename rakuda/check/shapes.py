@@ -13,7 +13,7 @@ import msgspec
 from msgspec import inspect as mi
 
 from rakuda.check.reader import values as v
-from rakuda.check.reader.members import MISSING, member
+from rakuda.check.reader.members import MISSING, is_row, member
 from rakuda.introspect.annotations import take_apart, uses_pydantic
 from rakuda.introspect.models import (
     MAPPINGS,
@@ -75,8 +75,8 @@ def _is_plain_object(value: v.Value) -> bool:
     cls = v.class_of(value)
     return (
         cls is not None
-        and kind_of(value) is not None
-        and cls.__bases__ == (object,)
+        and (is_row(cls) or (kind_of(value) is not None and cls.__bases__ == (object,)))
+        and type(value) is v.Instance
         and type(member(cls, "__module__")) is str
         and cls.__module__.partition(".")[0] not in sys.stdlib_module_names
         and not is_model(cls)
@@ -121,6 +121,8 @@ def _misfits(value: v.Value, info: mi.Type, path: str) -> Iterator[Misfit]:
         if is_scalar or cls in (list, set, tuple):
             yield Misfit(wrong_kind, cls is not type(None))
         for key, item in value.entries if type(value) is v.Entries else ():
+            if type(info.value_type) is mi.AnyType and is_unencodable(item):
+                yield Misfit(f'"{_join(path, key)}" has no JSON form', True)
             yield from _misfits(item, info.value_type, _join(path, key))
     elif (fields := _fields(info)) is not None:
         if is_scalar or cls in (list, set) or type(value) is v.Items:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Iterator
 from types import MethodType
 from typing import Any
@@ -10,6 +11,8 @@ from rakuda.check.codes import warning
 from rakuda.check.project import Project
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import values as v
+from rakuda.check.reader.source import stored_names
+from rakuda.check.wiring import is_connection
 from rakuda.parsing.uploads import Upload
 from rakuda.problems import Finding, name_of
 from rakuda.runtime import App
@@ -63,8 +66,22 @@ def _function(given: f.Arguments) -> Any:
     return target.obj if type(target) is v.Known else None
 
 
+def _captured(task: v.Value) -> list[v.Value]:
+    """The services that a lambda or a nested function takes along."""
+    if type(task) is not v.Local:
+        return []
+    body = task.definition.body if type(task.definition.body) is list else [task.definition.body]
+    own = {*stored_names(body), *(x.arg for x in ast.walk(task.definition) if type(x) is ast.arg)}
+    used = {x.id for each in body for x in ast.walk(each) if type(x) is ast.Name} - own
+    return [
+        x
+        for name, x in task.reading.captured().items()
+        if name in used and is_connection(v.class_of(x))
+    ]
+
+
 def _closed_by_then(project: Project, given: f.Arguments) -> type | None:
-    for value in (*given.args, *dict(given.kwargs).values()):
+    for value in (*given.args, *dict(given.kwargs).values(), *_captured(given.get(0))):
         value = value.owner if type(value) is v.Method else value
         if type(value) is v.Instance:
             service = project.tree.services.get(value.cls) if value.is_injected else None

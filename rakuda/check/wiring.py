@@ -152,7 +152,7 @@ def _arguments(entry: Entry) -> tuple[tuple[Argument, ...], list[Location]]:
     return call.arguments if call else (), [route.location]
 
 
-def _is_connection(cls: object) -> bool:
+def is_connection(cls: object) -> bool:
     bases = getattr(cls, "__mro__", ())
     return any(_CONNECTION(f"{each.__module__}.{each.__name__}") for each in bases)
 
@@ -166,7 +166,7 @@ def _shared_connections(project: Project) -> Iterator[Finding]:
         held = [
             n for n, x in project.reader.fields(cls).items() if v.part_of(x) == "sqlite3.connect"
         ]
-        if held or (_is_connection(cls) and not _is_meant(project, cls)):
+        if held or (is_connection(cls) and not _is_meant(project, cls)):
             what = f'holds a SQLite connection in "{held[0]}"' if held else "is one connection"
             message = f"The service {name_of(key)} {what}, which all threads would share."
             yield warning("shared-connection", message, _PER_REQUEST, service.location)
@@ -174,7 +174,7 @@ def _shared_connections(project: Project) -> Iterator[Finding]:
     for read in project.reader.all(f.Read):
         if type(read.owner) is v.Known and read.owner not in seen:
             seen.add(read.owner)
-            if _is_connection(cls := type(read.owner.obj)) and not _is_meant(project, cls):
+            if is_connection(cls := type(read.owner.obj)) and not _is_meant(project, cls):
                 message = f"This {name_of(cls)} is made once, so all threads would share it."
                 yield warning("shared-connection", message, _PER_REQUEST, read.at.location)
 

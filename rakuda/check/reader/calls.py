@@ -15,6 +15,8 @@ from datetime import date, datetime
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
 
+from msgspec.structs import replace
+
 from rakuda._webob import BaseResponse
 from rakuda.check.reader import facts as f
 from rakuda.check.reader import members
@@ -99,6 +101,8 @@ class Reader:
             reading.names[node.args[0].id] = None
         if id(function) not in _HARMLESS:
             reading.hand_over(node, [*arguments.args, *dict(arguments.kwargs).values()])
+        if name_in_sqlalchemy(function) in ("Session.get", "Session.get_one"):
+            return _row(reading, node, arguments)
         return self._foreign_result(target, function, arguments)
 
     def follow(
@@ -264,6 +268,24 @@ class Reader:
 _ANY_KEY = (v.Instance(int), v.Instance(str))
 
 
+def name_in_sqlalchemy(function: Any) -> str:
+    """The qualified name, if it is one of SQLAlchemy's functions."""
+    is_its = type(function) is FunctionType and str(function.__module__).startswith("sqlalchemy.")
+    return function.__qualname__ if is_its else ""
+
+
+def _row(reading: Expressions, node: ast.Call, arguments: f.Arguments) -> Value:
+    """What a session finds by a primary key."""
+    cls = v.known_class(arguments.get(0))
+    if cls is None or not members.is_row(cls):
+        return None
+    match node:
+        case ast.Call(ast.Attribute(_, "get"), [_, ast.Name(key)]) if key in reading.body.given:
+            is_chosen = reading.body.caller is None and arguments.get(1) in _ANY_KEY
+            return v.Instance(cls, is_lookup=is_chosen)
+    return v.Instance(cls)
+
+
 def _better_result(reading: Reading, definition: Definition) -> Value:
     """What a helper gives, by its annotation where its returns do not tell."""
     body, returns = reading.body, getattr(definition, "returns", None)
@@ -366,6 +388,8 @@ def _bound(
             value = None
         if value is v.INPUT:
             value = _input(reading, parameter.annotation) or (v.GIVEN if default else None)
+            if type(value) is v.Instance and getattr(default, "value", 0) is None:
+                value = value if value is v.GIVEN else replace(value, optional_input=name)
         elif value is None or value is v.GIVEN:
             value = _declared(reading, parameter.annotation) or value
         bound[name] = value

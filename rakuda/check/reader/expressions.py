@@ -91,9 +91,10 @@ class Expressions:
         value = self.value(test)
         if self.has_met_setting:
             self.expected = tuple({*self.expected, *OF_SETTINGS})
-        for name in [name for name, each in self.names.items() if type(each) is v.OneOf]:
+        for name in [name for name, each in self.names.items() if _has_options(each)]:
             if any(type(each) is ast.Name and each.id == name for each in ast.walk(test)):
-                self.names[name] = None  # the test may rule some options out
+                held = self.names[name]  # the test may rule some options out
+                self.names[name] = v.Instance(held.cls) if type(held) is v.Instance else None
         return bool(value.value) if type(value) is v.Constant else None
 
     def perhaps(self, node: ast.expr) -> Value:
@@ -325,6 +326,10 @@ class Expressions:
             (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp), _comprehension
         ),
     }
+
+
+def _has_options(value: Value) -> bool:
+    return type(value) is v.OneOf or (type(value) is v.Instance and bool(value.optional_input))
 
 
 def _is_same(left: Value, right: Value, operator: type) -> bool | None:

@@ -36,6 +36,7 @@ from rakuda.events import Event
 from rakuda.introspect.annotations import take_apart
 from rakuda.introspect.signatures import own_annotations
 from rakuda.request import Request
+from rakuda.responses.base import Response
 from rakuda.tree import Route
 
 MISSING: Any = object()
@@ -90,6 +91,11 @@ def subclasses(cls: type) -> Iterator[type]:
         yield from subclasses(each)
 
 
+def is_row(cls: type | None) -> bool:
+    """Whether it is a class that SQLAlchemy maps to a table."""
+    return cls is not None and "__mapper__" in vars(cls)
+
+
 def is_settings(cls: type) -> bool:
     return _is_settings_name(cls.__name__)
 
@@ -133,6 +139,8 @@ def attribute_of_instance(owner: Instance, name: str) -> Value:
         return Instance(Route, part="request.route")
     if name == "value" and cls is Submission:
         return Instance(object, part="form.value")
+    if name == "status" and found is member(Response, name):
+        return Instance(str, part="response.status")
     if owner.part == "request.route":
         return Instance(object, part=f"request.route.{name}")
     return _declared(cls, name)

@@ -42,6 +42,7 @@ class Instance(Struct, frozen=True):
     part: str = ""  # where it comes from, such as "request.session"
     is_injected: bool = False  # the service that is registered for `cls`
     is_lookup: bool = False  # of a key that the client has chosen, so None if there is no such
+    optional_input: str = ""  # the name of a parameter that is None if the client leaves it out
 
 
 class Items(Struct, frozen=True):
