@@ -196,6 +196,8 @@ class MistakeKind(Enum):
     """Marks the few mistakes that later code treats apart, so that none goes by a message."""
 
     NO_ANNOTATION = auto()
+    NO_MODEL = auto()
+    UNRESOLVED_RESULT = auto()
     UNSUPPORTED_TYPE = auto()
     VARIADIC = auto()
 

@@ -105,7 +105,11 @@ class Planner:
         signature = read_signature(view, "view", owner is not None, local_names)
         if response_model is not None:
             # The annotation then means nothing to us, so it need not even resolve.
-            kept = tuple(each for each in signature.mistakes if not _is_about_result(each))
+            kept = tuple(
+                each
+                for each in signature.mistakes
+                if each.kind is not MistakeKind.UNRESOLVED_RESULT
+            )
             if _has_event_stream(signature.returns) and not _has_event_stream(response_model):
                 raise Mistake(
                     f"The view {name_of(view)} returns an EventStream, whose events "
@@ -191,7 +195,7 @@ class Planner:
         except Mistake as mistake:
             message = f"The result of {name_of(view)} cannot be encoded: {mistake.message}"
             fix = mistake.fix
-            if fix.startswith("use a Struct"):
+            if mistake.kind is MistakeKind.NO_MODEL:
                 fix += " To keep the annotation, name such a model in response_model=."
             raise Mistake(message, fix) from None
 
@@ -298,10 +302,6 @@ class Planner:
 def _has_event_stream(annotation: Any) -> bool:
     cores = (take_apart(member).core for member in union_members(annotation))
     return any(is_subclass(get_origin(core) or core, EventStream) for core in cores)
-
-
-def _is_about_result(mistake: Mistake) -> bool:
-    return mistake.message.startswith("The result of ")
 
 
 def _lacks_self(method: Callable[..., Any], path: Path) -> bool:

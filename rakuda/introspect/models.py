@@ -88,10 +88,11 @@ def describe_json(annotation: Any, is_scalar: Callable[[mi.Type], bool]) -> mi.T
     info = describe_with_metadata(annotation)
     for part in walk(info) if gathered(info, _may_be_no_json) else ():
         if isinstance(part, mi.CustomType) and part.cls is not object and not is_scalar(part):
-            fix = "use a Struct, dataclass, TypedDict, attrs class or pydantic model."
+            message = f"{name_of(part.cls)} has no JSON form here."
             if is_pydantic_model(part.cls):
-                fix = "make the model around it a pydantic model too."
-            raise Mistake(f"{name_of(part.cls)} has no JSON form here.", fix)
+                raise Mistake(message, "make the model around it a pydantic model too.")
+            fix = "use a Struct, dataclass, TypedDict, attrs class or pydantic model."
+            raise Mistake(message, fix, MistakeKind.NO_MODEL)
         if isinstance(part, MAPPINGS) and _may_be_no_json(part):
             raise Mistake(f"{name_of(annotation)} has keys that JSON cannot hold.", "use str keys.")
     return info

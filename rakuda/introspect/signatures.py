@@ -182,7 +182,7 @@ def read_signature(
     try:
         returns = _resolve(signature.return_annotation, namespace, f"The result of {label}")
     except Mistake as mistake:
-        returns = EMPTY
+        returns, mistake.kind = EMPTY, MistakeKind.UNRESOLVED_RESULT
         mistakes.append(mistake)
     names = frozenset([parameter.name for parameter in declared])
     return Signature(tuple(parameters), returns, function, tuple(mistakes), names)
