@@ -9,6 +9,7 @@ from threading import Barrier
 import jwt
 import pytest
 from support.conduit import PASSWORD, CheapPasswords, Visitor, conduit, errors
+from support.databases import run_script
 
 from examples.conduit import Settings, create_app
 from examples.conduit.store import schema
@@ -20,11 +21,6 @@ VERSION_1 = (Path(__file__).parent / "conduit_version_1.sql").read_text()
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "conduit.sqlite3"
-
-
-def run_script(path, script):
-    with closing(sqlite3.connect(path)) as connection:
-        connection.executescript(script)
 
 
 def query(path, sql):

@@ -9,6 +9,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import Engine
+from support.databases import run_script
 from support.servers import fetch
 from support.tracker import PASSWORD, commands, copied, run, started
 from webtest import TestApp as Client
@@ -37,11 +38,6 @@ FIRST_ISSUE = {
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "tracker.sqlite3"
-
-
-def run_script(path, script):
-    with closing(sqlite3.connect(path)) as connection:
-        connection.executescript(script)
 
 
 @contextmanager

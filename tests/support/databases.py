@@ -1,12 +1,13 @@
-"""Real PostgreSQL and Redis servers on loopback. tests/integration has fixtures for both."""
+"""Real PostgreSQL and Redis servers on loopback, and scripts for SQLite files."""
 
 import os
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -87,3 +88,8 @@ def running_postgresql():
             finally:
                 process.send_signal(signal.SIGINT)  # which does not wait for clients
                 process.wait(TIMEOUT)
+
+
+def run_script(path, script):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
